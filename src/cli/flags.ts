@@ -1,0 +1,103 @@
+/** The flags that several commands share, and the engine and estimator that they describe. */
+import { type Command, InvalidArgumentError, Option } from 'commander';
+import { isRecord } from '../data/options.js';
+import type { EngineOptions } from '../engine/backends.js';
+import { createEngine, type Engine } from '../engine/engine.js';
+import { messageOf } from '../errors.js';
+import { findMethod, type Method, methods } from '../methods/table.js';
+
+export interface EngineFlags {
+  backend: EngineOptions['backend'];
+  threads?: number;
+  memory?: number;
+  verify?: EngineOptions['verify'];
+}
+
+export interface MethodFlags {
+  method: string;
+  options?: Record<string, unknown>;
+  cost?: number;
+  solver?: string;
+  tol?: number;
+  maxIter?: number;
+  kernel?: string;
+  gamma?: number | string;
+  degree?: number;
+  coef0?: number;
+}
+
+export function parseNumber(text: string): number {
+  const value = text.trim() === '' ? Number.NaN : Number(text);
+  if (!Number.isFinite(value)) throw new InvalidArgumentError('It must be a number.');
+  return value;
+}
+
+function parseObject(text: string): Record<string, unknown> {
+  let value: unknown;
+  try {
+    value = JSON.parse(text);
+  } catch (error) {
+    throw new InvalidArgumentError(`It is not JSON: ${messageOf(error)}.`);
+  }
+  if (!isRecord(value)) throw new InvalidArgumentError('It must be a JSON object, such as {"C":10}.');
+  return value;
+}
+
+export function addEngineFlags(command: Command): Command {
+  return command
+    .addOption(
+      new Option('--backend <name>', 'where to compute')
+        .choices(['auto', 'webgpu', 'cpu', 'reference'])
+        .default('auto'),
+    )
+    .option('--threads <count>', 'threads of the cpu backend (default: all cores)', parseNumber)
+    .option('--memory <MiB>', 'the budget for working memory (default: 2048)', parseNumber)
+    .addOption(
+      new Option('--verify <amount>', 'how much of each GPU result to check').choices(['sample', 'full', 'off']),
+    );
+}
+
+export function addMethodFlags(command: Command): Command {
+  const width = Math.max(...methods.map(({ name }) => name.length));
+  return command
+    .option('--method <name>', 'one of the methods below', 'svc')
+    .option('--options <json>', "the estimator's options; the flags below override them", parseObject)
+    .option('-C, --cost <number>', 'the cost of a margin violation', parseNumber)
+    .option('--kernel <type>', 'linear, polynomial, rbf, sigmoid, laplacian, chi-squared or intersection')
+    .option('--gamma <value>', "a number, 'scale' or 'auto'", (text) =>
+      text === 'scale' || text === 'auto' ? text : parseNumber(text),
+    )
+    .option('--degree <number>', 'of the polynomial kernel', parseNumber)
+    .option('--coef0 <number>', 'of the polynomial and sigmoid kernels', parseNumber)
+    .option('--solver <name>', 'the algorithm, where a method has several')
+    .option('--tol <number>', 'the stopping tolerance', parseNumber)
+    .option('--max-iter <count>', 'the most iterations', parseNumber)
+    .addHelpText(
+      'after',
+      `\nMethods:\n${methods.map(({ name, summary }) => `  ${name.padEnd(width)}  ${summary}`).join('\n')}`,
+    );
+}
+
+export function engineFrom({ backend, threads, memory, verify }: EngineFlags): Promise<Engine> {
+  return createEngine({
+    backend,
+    threads,
+    verify,
+    memoryBytes: memory === undefined ? undefined : Math.round(memory * 2 ** 20),
+  });
+}
+
+function defined(values: Record<string, unknown>): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(values).filter(([, value]) => value !== undefined));
+}
+
+export function estimatorFrom(flags: MethodFlags): { method: Method; estimator: ReturnType<Method['create']> } {
+  const { cost: C, solver, tol, maxIter, kernel: type, gamma, degree, coef0 } = flags;
+  const options: Record<string, unknown> = { ...flags.options, ...defined({ C, solver, tol, maxIter }) };
+  const kernel = defined({ type, gamma, degree, coef0 });
+  if (Object.keys(kernel).length > 0) {
+    options.kernel = { ...(isRecord(options.kernel) ? options.kernel : { type: options.kernel ?? 'rbf' }), ...kernel };
+  }
+  const method = findMethod(flags.method);
+  return { method, estimator: method.create(options) };
+}

@@ -1,0 +1,181 @@
+/** Row-major: entry (i, j) is `data[i * shape[1] + j]`. */
+export interface DenseMatrix {
+  readonly data: Float64Array;
+  readonly shape: readonly [rows: number, columns: number];
+}
+
+/** Compressed sparse rows, named as in SciPy. Row i is `indptr[i] .. indptr[i + 1]`, its indices ascending from 0. */
+export interface CsrMatrix {
+  readonly data: Float64Array;
+  readonly indices: Int32Array;
+  readonly indptr: Int32Array;
+  readonly shape: readonly [rows: number, columns: number];
+}
+
+export type Matrix = DenseMatrix | CsrMatrix;
+export type FloatArray = Float32Array | Float64Array;
+
+export function isCsr(X: Matrix): X is CsrMatrix {
+  return 'indptr' in X;
+}
+
+/** start, start + 1, ..., end - 1. */
+export function range(start: number, end: number): Int32Array {
+  const out = new Int32Array(end - start);
+  for (let i = 0; i < out.length; i++) out[i] = start + i;
+  return out;
+}
+
+/** Where row i starts in `X.data`; row i ends where row i + 1 starts. */
+export function rowStart(X: Matrix, i: number): number {
+  return isCsr(X) ? X.indptr[i] : i * X.shape[1];
+}
+
+/** Calls `visit(column, value)` for each stored entry of row i. For code off the hot path. */
+export function forEachInRow(X: Matrix, i: number, visit: (column: number, value: number) => void): void {
+  const start = rowStart(X, i);
+  const end = rowStart(X, i + 1);
+  const indices = isCsr(X) ? X.indices : undefined;
+  for (let at = start; at < end; at++) visit(indices ? indices[at] : at - start, X.data[at]);
+}
+
+export function countNonZeros(X: Matrix): number {
+  const { data } = X;
+  if (isCsr(X)) return data.length;
+  let count = 0;
+  for (let at = 0; at < data.length; at++) count += Number(data[at] !== 0);
+  return count;
+}
+
+/** A copy of the listed rows, in the list's order. */
+export function takeRows(X: Matrix, rows: ArrayLike<number>): Matrix {
+  const indptr = new Int32Array(rows.length + 1);
+  for (let r = 0; r < rows.length; r++) indptr[r + 1] = indptr[r] + rowStart(X, rows[r] + 1) - rowStart(X, rows[r]);
+  const gather = <T extends Float64Array | Int32Array>(from: T, to: T): T => {
+    for (let r = 0; r < rows.length; r++) {
+      to.set(from.subarray(rowStart(X, rows[r]), rowStart(X, rows[r] + 1)), indptr[r]);
+    }
+    return to;
+  };
+  const size = indptr[rows.length];
+  const shape = [rows.length, X.shape[1]] as const;
+  const data = gather(X.data, new Float64Array(size));
+  return isCsr(X) ? { data, indices: gather(X.indices, new Int32Array(size)), indptr, shape } : { data, shape };
+}
+
+export function toCsr(X: Matrix): CsrMatrix {
+  if (isCsr(X)) return X;
+  const [rows, columns] = X.shape;
+  const data = new Float64Array(countNonZeros(X));
+  const indices = new Int32Array(data.length);
+  const indptr = new Int32Array(rows + 1);
+  let size = 0;
+  for (let i = 0; i < rows; i++) {
+    for (let j = 0; j < columns; j++) {
+      const value = X.data[i * columns + j];
+      if (value === 0) continue;
+      data[size] = value;
+      indices[size++] = j;
+    }
+    indptr[i + 1] = size;
+  }
+  return { data, indices, indptr, shape: X.shape };
+}
+
+/**
+ * Writes rows `first ..` of X, each minus `centre`, as dense rows of `centre.length` entries until `out` is full.
+ * The subtraction is in f64, so a Float32Array receives the rounded difference, not a difference of rounded values.
+ */
+export function writeDenseRows(X: Matrix, first: number, centre: Float64Array, out: FloatArray): void {
+  const stride = centre.length;
+  const columns = X.shape[1];
+  const { data } = X;
+  const emptyRow = out.slice(0, stride);
+  for (let j = 0; j < emptyRow.length; j++) emptyRow[j] = 0 - centre[j];
+  for (let i = first, to = 0; to < out.length; i++, to += stride) {
+    if (isCsr(X)) {
+      const { indices } = X;
+      out.set(emptyRow, to);
+      for (let at = X.indptr[i], end = X.indptr[i + 1]; at < end; at++) {
+        out[to + indices[at]] = data[at] - centre[indices[at]];
+      }
+    } else {
+      for (let j = 0, from = i * columns; j < columns; j++) out[to + j] = data[from + j] - centre[j];
+      for (let j = columns; j < stride; j++) out[to + j] = emptyRow[j];
+    }
+  }
+}
+
+export function toDense(X: Matrix): DenseMatrix {
+  if (!isCsr(X)) return X;
+  const data = new Float64Array(X.shape[0] * X.shape[1]);
+  writeDenseRows(X, 0, new Float64Array(X.shape[1]), data);
+  return { data, shape: X.shape };
+}
+
+/** Adds `factor` times row i of X to `out`, from `out[offset]` on. */
+export function addRow(X: Matrix, i: number, factor: number, out: Float64Array, offset = 0): void {
+  const start = rowStart(X, i);
+  const end = rowStart(X, i + 1);
+  const { data } = X;
+  if (isCsr(X)) {
+    const { indices } = X;
+    for (let at = start; at < end; at++) out[offset + indices[at]] += factor * data[at];
+  } else {
+    for (let at = start, to = offset; at < end; at++, to++) out[to] += factor * data[at];
+  }
+}
+
+/** Row i of X times the vector p. */
+export function dotRow(X: Matrix, i: number, p: Float64Array): number {
+  const start = rowStart(X, i);
+  const end = rowStart(X, i + 1);
+  const { data } = X;
+  let sum = 0;
+  if (isCsr(X)) {
+    const { indices } = X;
+    for (let at = start; at < end; at++) sum += data[at] * p[indices[at]];
+  } else {
+    for (let at = start; at < end; at++) sum += data[at] * p[at - start];
+  }
+  return sum;
+}
+
+/** |x_i|^2 for each row. */
+export function squaredNorms(X: Matrix): Float64Array {
+  const { data } = X;
+  const norms = new Float64Array(X.shape[0]);
+  for (let i = 0, at = 0; i < norms.length; i++) {
+    let sum = 0;
+    for (const end = rowStart(X, i + 1); at < end; at++) sum += data[at] * data[at];
+    norms[i] = sum;
+  }
+  return norms;
+}
+
+/** The mean of each column over at most `sample` evenly spaced rows, padded with zeros to `length`. */
+export function columnMeans(X: Matrix, length = X.shape[1], sample = X.shape[0]): Float64Array {
+  const means = new Float64Array(length);
+  const count = Math.min(sample, X.shape[0]);
+  for (let s = 0; s < count; s++) addRow(X, Math.floor((s * X.shape[0]) / count), 1 / count, means);
+  return means;
+}
+
+/**
+ * Renumbers the columns of sparse matrices alike, leaving out those that none of them uses, so that memory follows
+ * the non-zeros. `columns` gives the original number of each column kept.
+ */
+export function dropEmptyColumns(matrices: readonly CsrMatrix[]): { matrices: CsrMatrix[]; columns: Int32Array } {
+  const used = new Set<number>();
+  for (const { indices } of matrices) for (let at = 0; at < indices.length; at++) used.add(indices[at]);
+  const columns = Int32Array.from(used).sort();
+  const position = new Map(Array.from(columns, (column, at) => [column, at]));
+  return {
+    columns,
+    matrices: matrices.map((X) => ({
+      ...X,
+      indices: X.indices.map((column) => position.get(column) as number),
+      shape: [X.shape[0], Math.max(1, columns.length)],
+    })),
+  };
+}

@@ -1,0 +1,65 @@
+/** Small loops over f64 vectors. They outrun the callback methods of typed arrays several times over. */
+
+export function dot(a: Float64Array, b: Float64Array): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i] * b[i];
+  return total;
+}
+
+export function sum(a: ArrayLike<number>): number {
+  let total = 0;
+  for (let i = 0; i < a.length; i++) total += a[i];
+  return total;
+}
+
+export function norm(a: Float64Array): number {
+  return Math.sqrt(dot(a, a));
+}
+
+/** The largest |a_i|; NaN if any entry is. */
+export function maxAbs(a: ArrayLike<number>): number {
+  let largest = 0;
+  for (let i = 0; i < a.length; i++) largest = Math.max(largest, Math.abs(a[i]));
+  return largest;
+}
+
+/** y += factor * x. */
+export function addScaled<Y extends Float64Array>(y: Y, factor: number, x: ArrayLike<number>): Y {
+  for (let i = 0; i < y.length; i++) y[i] += factor * x[i];
+  return y;
+}
+
+/** values[at[0]], values[at[1]], ... */
+export function gather(values: ArrayLike<number>, at: ArrayLike<number>): Float64Array {
+  const out = new Float64Array(at.length);
+  for (let i = 0; i < out.length; i++) out[i] = values[at[i]];
+  return out;
+}
+
+export function gatherIndices(values: Int32Array, at: ArrayLike<number>): Int32Array {
+  const out = new Int32Array(at.length);
+  for (let i = 0; i < out.length; i++) out[i] = values[at[i]];
+  return out;
+}
+
+/** The i in 0 .. length - 1 that pass the test, ascending. */
+export function indicesWhere(length: number, test: (i: number) => boolean): Int32Array {
+  const out = new Int32Array(length);
+  let count = 0;
+  for (let i = 0; i < length; i++) if (test(i)) out[count++] = i;
+  return out.slice(0, count);
+}
+
+export function concatIndices(lists: readonly Int32Array[]): Int32Array {
+  const out = new Int32Array(sum(lists.map((list) => list.length)));
+  let at = 0;
+  for (const list of lists) {
+    out.set(list, at);
+    at += list.length;
+  }
+  return out;
+}
+
+export function roundUp(value: number, multiple: number): number {
+  return Math.ceil(value / multiple) * multiple;
+}

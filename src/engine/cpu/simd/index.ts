@@ -1,0 +1,42 @@
+// The SIMD routines, in AssemblyScript. Addresses point into the heap that the TypeScript side manages.
+// The build turns the comment `/* @inline */` into the decorator, which TypeScript tools cannot parse on a function.
+import { choleskyPanel } from './cholesky';
+import { denseGram, sparseGram } from './gram';
+import { kernelTask } from './kernel';
+import { subproblem } from './subproblem';
+import { denseSweep, sparseSweep } from './sweep';
+import { entry } from './vector';
+
+// As `Routine` in cpu/pool.ts.
+const KERNEL = 0;
+const SUBPROBLEM = 1;
+const DENSE_SWEEP = 2;
+const SPARSE_SWEEP = 3;
+const DENSE_GRAM = 4;
+const SPARSE_GRAM = 5;
+
+function dispatch<T>(thread: usize, task: usize): void {
+  const routine = entry(task, 0);
+  const a = entry(task, 2);
+  const b = entry(task, 3);
+  const c = entry(task, 4);
+  const d = entry(task, 5);
+  const e = entry(task, 6);
+  const f = entry(task, 7);
+  const g = entry(task, 8);
+  const h = entry(task, 9);
+  const i = entry(task, 10);
+  if (routine === KERNEL) kernelTask<T>(thread, a, b, c, d, e, f, g, h, i, entry(task, 11), entry(task, 12));
+  else if (routine === SUBPROBLEM) subproblem<T>(a, b, c, d, e, f as u32);
+  else if (routine === DENSE_SWEEP) denseSweep<T>(thread, a, b, c, d, e, f, g, h, i !== 0);
+  else if (routine === SPARSE_SWEEP) sparseSweep(a, b, c, d, e, f, g, h, i !== 0);
+  else if (routine === DENSE_GRAM) denseGram<T>(thread, a, b, c, d, e, f, g, h, i);
+  else if (routine === SPARSE_GRAM) sparseGram(a, b, c, d, e, f, g, h);
+  else choleskyPanel(a, b, c, d, e);
+}
+
+/** Runs one task: a record of 32-bit words that holds the routine, the bytes in a float, then the arguments. */
+export function run(thread: usize, task: usize): void {
+  if (entry(task, 1) === 4) dispatch<f32>(thread, task);
+  else dispatch<f64>(thread, task);
+}

@@ -1,0 +1,116 @@
+/** Sends each operation on a kernel matrix to the GPU, where it is verified, or to the CPU. */
+import { invalidData } from '../data/input.js';
+import { forEachInRow, type Matrix } from '../data/matrix.js';
+import { maxAbs } from '../data/vector.js';
+import type { BasicKernel } from '../kernels/kernel.js';
+import type { BlockRequest, KernelOperator, Precision, ProductRequest } from './operations.js';
+import { referenceKernelOperator } from './reference/backend.js';
+import { both, type Session } from './session.js';
+import { type Comparison, KernelVerifier } from './verify.js';
+
+/** Whether values up to this size can be multiplied by two more such and summed in f32. */
+export function suitsF32(values: ArrayLike<number>): boolean {
+  const largest = maxAbs(values);
+  return largest === 0 || (largest > 1e-9 && largest < 1e9);
+}
+
+function requireNonNegative(kernel: BasicKernel, X: Matrix): void {
+  if (!X.data.some((value) => value < 0)) return;
+  for (let i = 0; i < X.shape[0]; i++) {
+    forEachInRow(X, i, (column, value) => {
+      if (value >= 0) return;
+      throw invalidData(
+        `The ${kernel.type} kernel needs non-negative features, but row ${i}, column ${column} is ${value}. ` +
+          'Scale to [0, 1] or choose another kernel.',
+      );
+    });
+  }
+}
+
+export class ScheduledKernel implements KernelOperator {
+  readonly entryError: KernelOperator['entryError'];
+  readonly dispose: () => void;
+  readonly #host: KernelOperator;
+  readonly #device: KernelOperator | undefined;
+  readonly #verifier: KernelVerifier | undefined;
+
+  constructor(
+    private readonly session: Session,
+    kernel: BasicKernel<number>,
+    A: Matrix,
+    B: Matrix,
+  ) {
+    if (kernel.type === 'chi-squared' || kernel.type === 'intersection') {
+      for (const X of new Set([A, B])) requireNonNegative(kernel, X);
+    }
+    const reference = referenceKernelOperator(kernel, A, B, session);
+    const host = session.host.kernelOperator(kernel, A, B, session);
+    if (!host) session.warn('These sparse rows lie too far from the origin for the fast routines; scale the features.');
+    const device = session.device?.kernelOperator(kernel, A, B, session);
+    this.#host = host ?? reference;
+    this.#device = device && device.entryError.f32 < Infinity ? device : undefined;
+    this.dispose = session.own({
+      dispose() {
+        host?.dispose();
+        device?.dispose();
+      },
+    });
+    this.entryError = { f32: (this.#device ?? this.#host).entryError.f32, f64: this.#host.entryError.f64 };
+    const { verify } = session.settings;
+    if (verify !== 'off') this.#verifier = new KernelVerifier(reference, this.entryError.f32, verify === 'full');
+  }
+
+  get entryCost(): number {
+    return ((this.session.device && this.#device) || this.#host).entryCost;
+  }
+
+  blocks(all: readonly BlockRequest[], precision: Precision): Promise<void> {
+    const requests = all.filter(({ out }) => out.length > 0);
+    return this.#run(
+      requests,
+      precision,
+      (operator, used) => operator.blocks(requests, used),
+      (verifier, request) => verifier.expectBlock(request),
+    );
+  }
+
+  products(all: readonly ProductRequest[], precision: Precision): Promise<void> {
+    for (const { columns, out } of all) if (columns.length === 0) out.fill(0);
+    const requests = all.filter(({ columns, out }) => out.length > 0 && columns.length > 0);
+    return this.#run(
+      requests,
+      precision === 'f32' && requests.every(({ vectors }) => suitsF32(vectors)) ? 'f32' : 'f64',
+      (operator, used) => operator.products(requests, used),
+      (verifier, request) => verifier.expectProduct(request),
+    );
+  }
+
+  async #run<R extends BlockRequest | ProductRequest>(
+    requests: readonly R[],
+    precision: Precision,
+    operation: (operator: KernelOperator, precision: Precision) => Promise<void>,
+    expect: (verifier: KernelVerifier, request: R) => Promise<Comparison>,
+  ): Promise<void> {
+    if (requests.length === 0) return;
+    const { session } = this;
+    const [host, device, verifier] = [this.#host, this.#device, this.#verifier];
+    const work =
+      host.entryCost * requests.reduce((total, { rows, columns }) => total + rows.length * columns.length, 0);
+    // After a fallback the CPU must be as accurate as the caller was told that the GPU is.
+    const hostPrecision =
+      host.entryError.f32 < Infinity && host.entryError.f32 <= 4 * this.entryError.f32 ? precision : 'f64';
+    const onHost = (): Promise<void> => session.onHost(work, () => operation(host, hostPrecision));
+    if (precision === 'f64' || !device || !session.device) return onHost();
+
+    const expectations = async (): Promise<Comparison[]> => {
+      const comparisons: Comparison[] = [];
+      if (verifier) for (const request of requests) comparisons.push(await expect(verifier, request));
+      return comparisons;
+    };
+    const verified = async (): Promise<void> => {
+      const [, comparisons] = await both(operation(device, 'f32'), expectations());
+      for (const compare of comparisons) compare();
+    };
+    return session.onDevice(work, verified, onHost);
+  }
+}

@@ -1,0 +1,45 @@
+import { addScaled, dot, norm } from '../data/vector.js';
+
+export interface PcgProblem {
+  /** M p, for a symmetric positive definite M. */
+  multiply(p: Float64Array): Promise<Float64Array>;
+  /** An approximation of inverse(M) r. Default: none. */
+  precondition?(r: Float64Array): Float64Array | Promise<Float64Array>;
+  readonly rhs: Float64Array;
+  /** Default: zero. */
+  readonly start?: Float64Array;
+  /** Stop when |rhs - M x| is at most this. */
+  readonly tolerance: number;
+  readonly maxSteps: number;
+}
+
+export interface PcgResult {
+  readonly x: Float64Array;
+  readonly steps: number;
+  /** |rhs - M x|, by the recurrence. */
+  readonly residual: number;
+  /** `breakdown`: a direction had no positive curvature, so M or the preconditioner is not definite as computed. */
+  readonly status: 'converged' | 'max-iterations' | 'breakdown';
+}
+
+/** Preconditioned conjugate gradients for M x = rhs, with one product a step. */
+export async function pcg({ multiply, precondition, rhs, start, tolerance, maxSteps }: PcgProblem): Promise<PcgResult> {
+  const x = start?.slice() ?? new Float64Array(rhs.length);
+  const r = start ? addScaled(rhs.slice(), -1, await multiply(x)) : rhs.slice();
+  let direction = new Float64Array(rhs.length);
+  let previous = Infinity;
+  for (let steps = 0; ; steps++) {
+    const residual = norm(r);
+    if (residual <= tolerance) return { x, steps, residual, status: 'converged' };
+    if (steps >= maxSteps) return { x, steps, residual, status: 'max-iterations' };
+    const z = precondition ? await precondition(r) : r;
+    const rz = dot(r, z);
+    direction = addScaled(z.slice(), rz / previous, direction);
+    const image = await multiply(direction);
+    const length = rz / dot(direction, image);
+    if (!(length > 0 && length < Infinity)) return { x, steps, residual, status: 'breakdown' };
+    addScaled(x, length, direction);
+    addScaled(r, -length, image);
+    previous = rz;
+  }
+}

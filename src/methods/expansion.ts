@@ -1,0 +1,180 @@
+/** Decision functions of the form f(x) = sum_j coefficient_j k(x, supportVector_j) + intercept. */
+import { type CsrMatrix, isCsr, type Matrix, range, takeRows } from '../data/matrix.js';
+import { expectFloats, expectMatrix, expectPositions, expectSaved } from '../data/saved.js';
+import { concatIndices, norm } from '../data/vector.js';
+import { kernelWork, openKernel } from '../engine/kernel-operator.js';
+import { type Precision, TYPICAL_ERROR_SHARE } from '../engine/operations.js';
+import { withSession } from '../engine/run.js';
+import { GramianError } from '../errors.js';
+import { type Kernel, toKernel } from '../kernels/kernel.js';
+import type { RowVisitor } from './classifier.js';
+import type { RunOptions } from './estimator.js';
+
+export interface Expansion {
+  readonly kernel: Kernel<number>;
+  readonly supportVectors: Matrix;
+  /** The training row of each support vector. */
+  readonly support: Int32Array;
+  /** The sizes of the runs that support vectors come in: one for each class of a classifier. */
+  readonly groupSizes: Int32Array;
+  /** One row for each decision function, one column for each support vector. */
+  readonly coefficients: CsrMatrix;
+  readonly intercept: Float64Array;
+}
+
+/** One decision function over training rows. Its rows follow the order of the groups; zero coefficients are dropped. */
+export interface Term {
+  readonly rows: Int32Array;
+  readonly coefficients: Float64Array;
+  readonly intercept: number;
+}
+
+export function buildExpansion(
+  kernel: Kernel<number>,
+  X: Matrix,
+  groups: readonly Int32Array[],
+  terms: readonly Term[],
+): Expansion {
+  const used = new Uint8Array(X.shape[0]);
+  const indptr = new Int32Array(terms.length + 1);
+  for (const [f, { rows, coefficients }] of terms.entries()) {
+    indptr[f + 1] = indptr[f];
+    for (let k = 0; k < rows.length; k++) {
+      if (coefficients[k] === 0) continue;
+      used[rows[k]] = 1;
+      indptr[f + 1]++;
+    }
+  }
+  const supportGroups = groups.map((rows) => rows.filter((row) => used[row] === 1));
+  const support = concatIndices(supportGroups);
+  const columnOf = new Int32Array(X.shape[0]);
+  for (let j = 0; j < support.length; j++) columnOf[support[j]] = j;
+  const data = new Float64Array(indptr[terms.length]);
+  const indices = new Int32Array(data.length);
+  let at = 0;
+  for (const { rows, coefficients } of terms) {
+    for (let k = 0; k < rows.length; k++) {
+      if (coefficients[k] === 0) continue;
+      data[at] = coefficients[k];
+      indices[at++] = columnOf[rows[k]];
+    }
+  }
+  return {
+    kernel,
+    supportVectors: takeRows(X, support),
+    support,
+    groupSizes: Int32Array.from(supportGroups, (rows) => rows.length),
+    coefficients: { data, indices, indptr, shape: [terms.length, support.length] },
+    intercept: Float64Array.from(terms, (term) => term.intercept),
+  };
+}
+
+export function expectExpansion(expansion: Expansion, functions: number, groups: number): void {
+  const { kernel, supportVectors, support, groupSizes, coefficients, intercept } = expansion;
+  expectSaved(
+    JSON.stringify(toKernel(kernel, 'kernel')) === JSON.stringify(kernel) && !/"gamma":"/.test(JSON.stringify(kernel)),
+    'kernel',
+  );
+  expectMatrix(supportVectors, 'supportVectors');
+  const count = supportVectors.shape[0];
+  expectPositions(support, 'support', 2 ** 31, count);
+  expectPositions(groupSizes, 'groupSizes', count + 1, groups);
+  expectSaved(groupSizes.reduce((total, size) => total + size, 0) === count, 'groupSizes');
+  expectMatrix(coefficients, 'coefficients');
+  expectSaved(
+    isCsr(coefficients) && coefficients.shape[0] === functions && coefficients.shape[1] === count,
+    'coefficients',
+  );
+  expectFloats(intercept, 'intercept', functions);
+}
+
+/** A group of support vectors with the coefficients, dense, of the functions that use it. */
+interface Block {
+  readonly columns: Int32Array;
+  readonly functions: number[];
+  readonly vectors: Float64Array;
+}
+
+/** With one-against-one, a class's support vectors serve only its own pairs, so blocks leave out most of the zeros. */
+function toBlocks({ groupSizes, coefficients: { data, indices, indptr, shape } }: Expansion): Block[] {
+  const next = indptr.slice();
+  let end = 0;
+  return Array.from(groupSizes, (size) => {
+    end += size;
+    const hasMore = (f: number): boolean => next[f] < indptr[f + 1] && indices[next[f]] < end;
+    const functions = Array.from(range(0, shape[0]).filter(hasMore));
+    const vectors = new Float64Array(functions.length * size);
+    for (const [v, f] of functions.entries()) {
+      for (; hasMore(f); next[f]++) vectors[v * size + indices[next[f]] - (end - size)] = data[next[f]];
+    }
+    return { columns: range(end - size, end), functions, vectors };
+  });
+}
+
+/** f32 is used while its usual error in a decision value stays below this, in units of `scale`. */
+const ALLOWED_ERROR = 2e-4;
+/** Below this many multiply-adds f64 is as good as free. */
+const SMALL_WORK = 2e7;
+/** Decision values held at once. */
+const BATCH_VALUES = 2 ** 20;
+
+/** Evaluates an expansion on the rows of X, in batches. `scale` is the size of a meaningful value: 1 for a margin. */
+export function evaluateExpansion(
+  expansion: Expansion,
+  X: Matrix,
+  options: RunOptions,
+  visit: RowVisitor,
+  scale = 1,
+): Promise<void> {
+  const { supportVectors, intercept, coefficients } = expansion;
+  const [n, count] = [X.shape[0], intercept.length];
+  const work = kernelWork(supportVectors, n * supportVectors.shape[0]);
+  return withSession(options, work, async (session) => {
+    const kernel = openKernel(session, expansion.kernel, X, supportVectors);
+    const blocks = toBlocks(expansion);
+    let largest = 0;
+    for (let f = 0; f < count; f++) {
+      largest = Math.max(largest, norm(coefficients.data.subarray(coefficients.indptr[f], coefficients.indptr[f + 1])));
+    }
+    const accurate = TYPICAL_ERROR_SHARE * kernel.entryError.f32 * largest <= ALLOWED_ERROR * scale;
+    const precision: Precision = accurate && (session.device || work > SMALL_WORK) ? 'f32' : 'f64';
+
+    const batch = Math.min(n, Math.ceil(BATCH_VALUES / Math.max(1, count)));
+    const results = blocks.map(({ functions }) => new Float64Array(functions.length * batch));
+    const values = new Float64Array(count);
+    for (let first = 0; first < n; first += batch) {
+      const rows = range(first, Math.min(n, first + batch));
+      const size = rows.length;
+      const requests = blocks.map((block, b) => ({
+        ...block,
+        rows,
+        out: results[b].subarray(0, block.functions.length * size),
+      }));
+      await kernel.products(requests, precision);
+      for (let i = 0; i < size; i++) {
+        values.set(intercept);
+        for (const { functions, out } of requests)
+          for (let v = 0; v < functions.length; v++) values[functions[v]] += out[v * size + i];
+        visit(values);
+      }
+    }
+  });
+}
+
+/** The most entries that `dualCoef` spells out. */
+const MAX_DENSE_COEFFICIENTS = 2 ** 26;
+
+/** A CSR matrix as nested arrays, for a model's public fields. */
+export function toNestedArrays({ data, indices, indptr, shape }: CsrMatrix, name: string): number[][] {
+  if (shape[0] * shape[1] > MAX_DENSE_COEFFICIENTS) {
+    throw new GramianError(
+      'TOO_LARGE',
+      `${name} would have ${shape.join(' x ')} entries, and the limit is ${MAX_DENSE_COEFFICIENTS}.`,
+    );
+  }
+  return Array.from({ length: shape[0] }, (_, i) => {
+    const row: number[] = new Array(shape[1]).fill(0);
+    for (let at = indptr[i]; at < indptr[i + 1]; at++) row[indices[at]] = data[at];
+    return row;
+  });
+}

@@ -1,0 +1,53 @@
+// Node's modules are fetched with process.getBuiltinModule, which bundlers for the browser leave alone.
+import { messageOf } from '../errors.js';
+import type { Platform } from './platform.js';
+
+/** Kept for the life of the process: devices crash it once the object that they came from is collected. */
+let dawn: GPU | undefined;
+
+async function loadDawn(): Promise<GPU | string> {
+  // In a variable, so that bundlers do not try to resolve an optional package.
+  const name = 'webgpu';
+  try {
+    const { create } = await import(/* @vite-ignore */ /* webpackIgnore: true */ name);
+    dawn ??= create([]) as GPU;
+    return dawn;
+  } catch (error) {
+    return (error as { code?: string }).code === 'ERR_MODULE_NOT_FOUND'
+      ? 'the optional package "webgpu" is not installed (npm install webgpu)'
+      : `the package "webgpu" did not load: ${messageOf(error)}`;
+  }
+}
+
+export function nodePlatform(): Platform {
+  return {
+    cores: process.getBuiltinModule('node:os').availableParallelism(),
+    sharesMemory: true,
+    spawn(source, message, onDeath) {
+      const { Worker } = process.getBuiltinModule('node:worker_threads');
+      // With no inherited flags or environment, the application's loaders and preloads do not run again in the thread.
+      const worker = new Worker(`(${source})(require('node:worker_threads').workerData)`, {
+        eval: true,
+        workerData: message,
+        execArgv: [],
+        env: {},
+      });
+      worker.on('error', onDeath).on('exit', onDeath).unref();
+      return () => void worker.terminate();
+    },
+    nextTurn: () => new Promise((resolve) => setImmediate(resolve)),
+    whenIdle(milliseconds, callback) {
+      const timer = setTimeout(callback, milliseconds);
+      // Under a simulated DOM, as in some test runners, a timer is a plain number.
+      timer.unref?.();
+      return () => clearTimeout(timer);
+    },
+    gunzip(chunks) {
+      // Large chunks let zlib's own thread run well ahead of the parser.
+      const unpacker = process.getBuiltinModule('node:zlib').createGunzip({ chunkSize: 2 ** 20 });
+      // An error on either side reaches the reader through `unpacker`.
+      return process.getBuiltinModule('node:stream').pipeline(chunks, unpacker, () => {});
+    },
+    webgpu: async () => globalThis.navigator?.gpu ?? loadDawn(),
+  };
+}

@@ -1,0 +1,18 @@
+/** What differs between Node and browsers. */
+export interface Platform {
+  readonly cores: number;
+  /** Whether threads can share memory. In a browser this takes a cross-origin isolated page. */
+  readonly sharesMemory: boolean;
+  /**
+   * Starts a thread that calls the function in `source` with `message`, without keeping the process alive.
+   * `onDeath` is called if it fails or ends. Gives a function that stops it.
+   */
+  spawn(source: string, message: unknown, onDeath: () => void): () => void;
+  /** Resolves after timers, input and rendering have had a turn. */
+  nextTurn(): Promise<void>;
+  /** Calls back after a delay, without keeping the process alive. Gives a function that cancels it. */
+  whenIdle(milliseconds: number, callback: () => void): () => void;
+  gunzip(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array>;
+  /** The entry point of WebGPU, or a sentence on what is missing. */
+  webgpu(): Promise<GPU | string>;
+}

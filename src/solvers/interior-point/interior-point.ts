@@ -1,0 +1,142 @@
+/** The exact linear SVM, with an unpenalised bias, by Mehrotra's predictor-corrector method. See newton-step.ts. */
+import type { Matrix } from '../../data/matrix.js';
+import { dot, sum } from '../../data/vector.js';
+import type { Precision } from '../../engine/operations.js';
+import type { Session } from '../../engine/session.js';
+import { GramianError } from '../../errors.js';
+import { relativeGap, type Status } from '../status.js';
+import {
+  advance,
+  complementarity,
+  type LinearProblem,
+  longestStep,
+  NewtonSystem,
+  type Point,
+  times,
+} from './newton-step.js';
+import { type LinearSolver, ReducedSystem } from './reduced-system.js';
+
+export interface InteriorPointOptions {
+  readonly solver: LinearSolver;
+  /** The relative duality gap to reach. */
+  readonly tolerance: number;
+  readonly maxSteps: number;
+  onStep?(progress: { steps: number; objective: number; dualObjective: number }): void;
+}
+
+export interface LinearSolution {
+  readonly w: Float64Array;
+  readonly bias: number;
+  /** The hinge objective at (w, bias), and a lower bound on its minimum. Both are computed in f64. */
+  readonly objective: number;
+  readonly dualObjective: number;
+  readonly status: Status;
+  readonly steps: number;
+  readonly pcgSteps: number;
+  /** The rows summed in f64 at the last step. */
+  readonly heavyRows: number;
+  readonly precision: Precision;
+}
+
+const SHARE_OF_WAY_TO_BOUNDARY = 0.99;
+/** Steps without progress in the gap or in mu before the method counts as stalled. */
+const PATIENCE = 12;
+
+function hingeObjective({ y, cost }: LinearProblem, { w, bias }: Point, scores: Float64Array): number {
+  let loss = 0;
+  for (let i = 0; i < y.length; i++) loss += cost[i] * Math.max(0, 1 - y[i] * (scores[i] + bias));
+  return dot(w, w) / 2 + loss;
+}
+
+/** The dual objective at v, made feasible first: clipped to its bounds, with the heavier class scaled down. */
+async function dualBound({ data, y, cost }: LinearProblem, { v }: Point): Promise<number> {
+  const signed = new Float64Array(y.length);
+  let positive = 0;
+  let negative = 0;
+  for (let i = 0; i < y.length; i++) {
+    signed[i] = Math.min(v[i], cost[i]);
+    if (y[i] > 0) positive += signed[i];
+    else negative += signed[i];
+  }
+  const mass = Math.min(positive, negative);
+  for (let i = 0; i < y.length; i++) signed[i] *= y[i] > 0 ? mass / positive : -mass / negative;
+  const w = await data.transposeTimes(signed);
+  return 2 * mass - dot(w, w) / 2;
+}
+
+/** products + a b - target. */
+function corrected(products: Float64Array, a: Float64Array, b: Float64Array, target: number): Float64Array {
+  for (let i = 0; i < products.length; i++) products[i] += a[i] * b[i] - target;
+  return products;
+}
+
+/** Takes one predictor-corrector step. Gives mu before it. */
+async function step(
+  problem: LinearProblem,
+  point: Point,
+  scores: Float64Array,
+  reduced: ReducedSystem,
+): Promise<number> {
+  const sv = times(point.s, point.v);
+  const zu = times(point.z, point.u);
+  const mu = (sum(sv) + sum(zu)) / (2 * sv.length);
+  const newton = new NewtonSystem(problem, point, scores);
+  const pull = await problem.data.transposeTimes(newton.o);
+  await reduced.reweight({ o: newton.o, sigma: newton.sigma, pull, mu });
+
+  const tolerance = Math.max(1e-10, Math.min(0.1, 0.1 * mu));
+  const predictor = await newton.direction(sv, zu, pull, (rhs) => reduced.solve(rhs, tolerance));
+  const target = mu * (complementarity(point, predictor, longestStep(point, predictor, 1)) / mu) ** 3;
+  const corrector = await newton.direction(
+    corrected(sv, predictor.s, predictor.v, target),
+    corrected(zu, predictor.z, predictor.u, target),
+    pull,
+    (rhs) => reduced.solve(rhs, tolerance / 100, predictor.w),
+  );
+  const length = SHARE_OF_WAY_TO_BOUNDARY * longestStep(point, corrector, 1 / SHARE_OF_WAY_TO_BOUNDARY);
+  advance(point, corrector, length);
+  return mu;
+}
+
+/** `problem.data` must be the operator of X. Both classes must be present. */
+export async function solveInteriorPoint(
+  session: Session,
+  X: Matrix,
+  problem: LinearProblem,
+  options: InteriorPointOptions,
+): Promise<LinearSolution> {
+  const { data, cost } = problem;
+  const reduced = new ReducedSystem(session, X, data, options.solver);
+  const half = cost.map((value) => value / 2);
+  const twos = new Float64Array(cost.length).fill(2);
+  const point: Point = { w: new Float64Array(X.shape[1]), bias: 0, s: twos, z: twos.slice(), v: half, u: half.slice() };
+
+  // Every iterate bounds the optimum from both sides, so the best bounds may come from different steps.
+  let best = { w: point.w.slice(), bias: 0, objective: Infinity };
+  let dualObjective = 0;
+  let lastProgress = { steps: 0, gap: Infinity };
+  for (let steps = 0; ; steps++) {
+    const scores = await data.times(point.w);
+    const objective = hingeObjective(problem, point, scores);
+    if (objective < best.objective) best = { w: point.w.slice(), bias: point.bias, objective };
+    if (!(best.objective < Infinity))
+      throw new GramianError('NUMERIC_OVERFLOW', 'The objective overflows f64. Lower C.');
+    const bound = await dualBound(problem, point);
+    if (bound > dualObjective) dualObjective = bound;
+    options.onStep?.({ steps, objective: best.objective, dualObjective });
+
+    const gap = best.objective - dualObjective;
+    if (gap < 0.99 * lastProgress.gap) lastProgress = { steps, gap };
+    let status: Status | undefined;
+    if (relativeGap(best.objective, dualObjective) <= options.tolerance) status = 'converged';
+    else if (steps >= options.maxSteps) status = 'max-iterations';
+    else if (!Number.isFinite(objective) || steps - lastProgress.steps > PATIENCE) status = 'stalled';
+    if (status) {
+      const { pcgSteps, heavy, precision } = reduced;
+      return { ...best, dualObjective, status, steps, pcgSteps, heavyRows: heavy.rows.length, precision };
+    }
+    const mu = await step(problem, point, scores, reduced);
+    // While mu accounts for the gap, the method is on its path, however slowly it moves.
+    if (2 * cost.length * mu > gap / 10) lastProgress.steps = steps;
+  }
+}

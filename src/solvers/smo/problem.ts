@@ -1,0 +1,50 @@
+import type { Precision } from '../../engine/operations.js';
+import type { Status } from '../status.js';
+
+/**
+ * Every kernel SVM is this problem in signed variables (beta_t = y_t alpha_t for a classifier):
+ *
+ *     minimise beta'K beta / 2 + linear'beta   subject to   lower <= beta <= upper,   sum beta = sum start.
+ *
+ * There may be several variables for each row of K (regression has two): variable t belongs to row t mod rows.
+ */
+export interface DualProblem {
+  /** The rows of the kernel matrix, as lists laid end to end. Problems that hold the same list share its cached values. */
+  readonly groups: readonly Int32Array[];
+  readonly linear: Float64Array;
+  readonly lower: Float64Array;
+  readonly upper: Float64Array;
+  /** A point within the bounds. Default: zero. */
+  readonly start?: Float64Array;
+  /** If given, the variables before this one and those from it on each keep their own sum (the nu formulations). */
+  readonly split?: number;
+}
+
+export interface StoppingRule {
+  /** The largest violation of the optimality conditions by a pair of variables: LIBSVM's `-e`. */
+  readonly tolerance: number;
+  /** If given, go on until the relative duality gap is at most this too. */
+  readonly gapTolerance?: number;
+  /** Steps for each problem. Default: 100 for each variable, and at least ten million. */
+  readonly maxSteps?: number;
+}
+
+export interface Certificate {
+  /** The multiplier b of each equality: K beta + linear + b is zero at a free variable. For a classifier, the bias. */
+  readonly multipliers: readonly number[];
+  /** Minus the value of the problem above. */
+  readonly dualObjective: number;
+  /** The primal value at (beta, b). */
+  readonly objective: number;
+  readonly violation: number;
+}
+
+export interface DualSolution extends Certificate {
+  readonly beta: Float64Array;
+  /** K beta for each row. */
+  readonly fitted: Float64Array;
+  readonly steps: number;
+  readonly status: Status;
+  /** Of the kernel values in the last steps. */
+  readonly precision: Precision;
+}

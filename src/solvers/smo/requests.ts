@@ -1,0 +1,34 @@
+import type { FloatArray } from '../../data/matrix.js';
+import type { Precision, Subproblem } from '../../engine/operations.js';
+
+/** The kernel values among the rows of a working set. */
+export interface TileRequest {
+  readonly kind: 'tile';
+  readonly precision: Precision;
+  readonly groups: readonly Int32Array[];
+  /** Positions among the rows of `groups`, and the same rows in the kernel matrix. */
+  readonly positions: Int32Array;
+  readonly rows: Int32Array;
+  readonly out: FloatArray;
+}
+
+/** into[targets[i]] += sum_j K(rows[i], columns[j]) changes[j]. */
+export interface UpdateRequest {
+  readonly kind: 'update';
+  readonly precision: Precision;
+  /** Given when `rows` are all the rows of these groups and the values are worth caching. */
+  readonly groups?: readonly Int32Array[];
+  readonly targets: Int32Array;
+  readonly rows: Int32Array;
+  readonly columns: Int32Array;
+  readonly changes: Float64Array;
+  readonly into: Float64Array;
+}
+
+export interface SolveRequest {
+  readonly kind: 'solve';
+  readonly subproblem: Subproblem;
+}
+
+/** What a problem waits for. Problems run side by side, and requests of one kind are served as one batch. */
+export type Request = TileRequest | UpdateRequest | SolveRequest;
