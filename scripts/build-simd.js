@@ -1,17 +1,17 @@
 // Compiles the AssemblyScript routines, with and without relaxed SIMD, into a module that the bundle inlines.
+// Set SIMD_NAMES=1 to keep function names for a profiler.
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import asc from 'assemblyscript/asc';
 import binaryen from 'assemblyscript/binaryen';
 import { root } from './project.js';
 
-const FLAGS = '-O3 --noAssert --runtime stub --importMemory --noExportMemory --initialMemory 1 --maximumMemory 65536';
+const FLAGS =
+  '--debug --noAssert --runtime stub --importMemory --noExportMemory --initialMemory 1 --maximumMemory 65536';
 // The import of env.memory, up to the byte that says whether the memory is shared.
 const MEMORY_IMPORT = Buffer.from('\x03env\x06memory\x02');
 
 async function compile(features) {
-  // Engines optimise a function at a time and only between calls: small functions reach full speed sooner.
-  binaryen.setOneCallerInlineMaxSize(0);
   let binary;
   const { error, stderr } = await asc.main(
     ['src/engine/cpu/simd/index.ts', '--outFile', 'simd.wasm', '--enable', features, ...FLAGS.split(' ')],
@@ -21,17 +21,38 @@ async function compile(features) {
         return readFileSync(join(root, name), 'utf8').replaceAll('/* @inline */', '@inline');
       },
       writeFile(_name, contents) {
-        binary = Buffer.from(contents);
+        binary = contents;
       },
     },
   );
   if (error) throw new Error(`AssemblyScript failed: ${error.message}\n${stderr}`);
-  return { sharedFlagAt: binary.indexOf(MEMORY_IMPORT) + MEMORY_IMPORT.length, base64: binary.toString('base64') };
+  return binary;
+}
+
+// AssemblyScript's own order of passes folds the specialised copies of a loop back into one before it propagates
+// their constants, which leaves branches in the innermost loops.
+function optimise(binary) {
+  const module = binaryen.readBinary(binary);
+  const { MVP, SIMD128, RelaxedSIMD, SignExt, NontrappingFPToInt } = binaryen.Features;
+  module.setFeatures(MVP | SIMD128 | RelaxedSIMD | SignExt | NontrappingFPToInt);
+  binaryen.setOptimizeLevel(3);
+  binaryen.setShrinkLevel(0);
+  binaryen.setDebugInfo(Boolean(process.env.SIMD_NAMES));
+  // Engines optimise a function at a time, and only between calls: small functions reach full speed sooner.
+  binaryen.setOneCallerInlineMaxSize(0);
+  module.runPasses(['simplify-globals-optimizing', 'ssa', 'precompute-propagate', 'dce', 'vacuum']);
+  module.optimize();
+  const optimised = Buffer.from(module.emitBinary());
+  module.dispose();
+  return optimised;
 }
 
 export async function buildSimd() {
-  const variants = { standard: await compile('simd'), relaxed: await compile('simd,relaxed-simd') };
-  const lines = Object.entries(variants).map(([name, variant]) => `export const ${name} = ${JSON.stringify(variant)};`);
-  const target = join(root, 'src/engine/cpu/binaries.generated.ts');
-  writeFileSync(target, `// Written by scripts/build-simd.js.\n${lines.join('\n')}\n`);
+  const lines = ['// Written by scripts/build-simd.js.'];
+  for (const [name, features] of Object.entries({ standard: 'simd', relaxed: 'simd,relaxed-simd' })) {
+    const binary = optimise(await compile(features));
+    const sharedFlagAt = binary.indexOf(MEMORY_IMPORT) + MEMORY_IMPORT.length;
+    lines.push(`export const ${name} = ${JSON.stringify({ sharedFlagAt, base64: binary.toString('base64') })};`);
+  }
+  writeFileSync(join(root, 'src/engine/cpu/binaries.generated.ts'), `${lines.join('\n')}\n`);
 }

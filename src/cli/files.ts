@@ -26,7 +26,7 @@ const REASONS: Readonly<Record<string, string>> = {
   EROFS: 'the file system is read-only',
 };
 
-const CHUNK_BYTES = 2 ** 20;
+const CHUNK_BYTES = 2 ** 18;
 
 function fileError(action: 'read' | 'write', path: string, cause: unknown): GramianError {
   const reason = REASONS[(cause as NodeJS.ErrnoException).code ?? ''] ?? messageOf(cause);
@@ -41,14 +41,18 @@ export function readWholeFile(path: string): Uint8Array {
   }
 }
 
-/** The chunks of a file, or of standard input for `-`. */
-export async function* fileChunks(path: string): AsyncGenerator<Uint8Array> {
+/** A file, or standard input for `-`, as a source for the readers. */
+export function fileSource(path: string): AsyncIterable<Uint8Array> & { size?: number } {
+  return { size: statOf(path)?.size, [Symbol.asyncIterator]: () => fileChunks(path) };
+}
+
+/** Every chunk is the same buffer. */
+async function* fileChunks(path: string): AsyncGenerator<Uint8Array> {
   if (path === '-') return yield* process.stdin;
   let file: number | undefined;
   try {
     file = openSync(path, 'r');
-    for (;;) {
-      const chunk = new Uint8Array(CHUNK_BYTES);
+    for (const chunk = new Uint8Array(CHUNK_BYTES); ; ) {
       const length = readSync(file, chunk);
       if (length === 0) return;
       yield chunk.subarray(0, length);

@@ -2,7 +2,7 @@ import type { Command } from 'commander';
 import { GramianError } from '../errors.js';
 import { loadModel } from '../io/load-model.js';
 import { readLibsvm } from '../io/read-libsvm.js';
-import { checkWritable, fileChunks, readWholeFile, writeAtomically } from './files.js';
+import { checkWritable, fileSource, readWholeFile, writeAtomically } from './files.js';
 import { addEngineFlags, type EngineFlags, engineFrom } from './flags.js';
 import { print, printFields } from './output.js';
 
@@ -16,7 +16,7 @@ async function predict(path: string, flags: PredictFlags): Promise<void> {
   if (flags.out) checkWritable(flags.out, [path, flags.model]);
   const model = await loadModel(readWholeFile(flags.model));
   const engine = await engineFrom(flags);
-  const { X, y } = await readLibsvm(fileChunks(path), { name: path, zeroBased: false });
+  const { X, y } = await readLibsvm(fileSource(path), { name: path, zeroBased: false });
   const rows = X.shape[0];
   if (rows === 0) throw new GramianError('INVALID_FILE', `${path} has no rows to predict.`);
   const predicted = await model.predict(X, { engine });

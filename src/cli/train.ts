@@ -3,7 +3,7 @@ import type { ScaleName } from '../data/scaling.js';
 import { GramianError } from '../errors.js';
 import { readLibsvm } from '../io/read-libsvm.js';
 import { Pipeline } from '../methods/pipeline.js';
-import { checkWritable, fileChunks, writeAtomically } from './files.js';
+import { checkWritable, fileSource, writeAtomically } from './files.js';
 import {
   addEngineFlags,
   addMethodFlags,
@@ -25,7 +25,7 @@ async function train(path: string, flags: TrainFlags): Promise<void> {
   const { estimator } = estimatorFrom(flags);
   checkWritable(flags.model, [path]);
   const engine = await engineFrom(flags);
-  const { X, y } = await readLibsvm(fileChunks(path), { name: path, zeroBased: false });
+  const { X, y } = await readLibsvm(fileSource(path), { name: path, zeroBased: false });
   if (!y) throw new GramianError('INVALID_FILE', `${path} has no ${X.shape[0] === 0 ? 'rows' : 'labels'} to train on.`);
   const { scale = 'none' } = flags;
   const learner = scale === 'none' ? estimator : new Pipeline(estimator, { scale });

@@ -83,27 +83,42 @@ export function toCsr(X: Matrix): CsrMatrix {
 }
 
 /**
- * Writes rows `first ..` of X, each minus `centre`, as dense rows of `centre.length` entries until `out` is full.
+ * Gives a function that writes a row of X, minus `centre`, as `centre.length` entries from `out[to]` on.
  * The subtraction is in f64, so a Float32Array receives the rounded difference, not a difference of rounded values.
  */
-export function writeDenseRows(X: Matrix, first: number, centre: Float64Array, out: FloatArray): void {
-  const stride = centre.length;
-  const columns = X.shape[1];
+export function denseRowWriter(X: Matrix, centre: Float64Array, out: FloatArray): (row: number, to: number) => void {
+  const emptyRow = out instanceof Float32Array ? new Float32Array(centre.length) : new Float64Array(centre.length);
+  for (let j = 0; j < centre.length; j++) emptyRow[j] = 0 - centre[j];
+  return isCsr(X)
+    ? (row, to) => writeSparseRow(X, row, centre, emptyRow, out, to)
+    : (row, to) => writeFullRow(X, row, centre, out, to);
+}
+
+function writeSparseRow(
+  X: CsrMatrix,
+  row: number,
+  centre: Float64Array,
+  emptyRow: FloatArray,
+  out: FloatArray,
+  to: number,
+): void {
+  const { data, indices } = X;
+  const end = X.indptr[row + 1];
+  if (end - X.indptr[row] < emptyRow.length) out.set(emptyRow, to);
+  for (let at = X.indptr[row]; at < end; at++) out[to + indices[at]] = data[at] - centre[indices[at]];
+}
+
+function writeFullRow(X: DenseMatrix, row: number, centre: Float64Array, out: FloatArray, to: number): void {
   const { data } = X;
-  const emptyRow = out.slice(0, stride);
-  for (let j = 0; j < emptyRow.length; j++) emptyRow[j] = 0 - centre[j];
-  for (let i = first, to = 0; to < out.length; i++, to += stride) {
-    if (isCsr(X)) {
-      const { indices } = X;
-      out.set(emptyRow, to);
-      for (let at = X.indptr[i], end = X.indptr[i + 1]; at < end; at++) {
-        out[to + indices[at]] = data[at] - centre[indices[at]];
-      }
-    } else {
-      for (let j = 0, from = i * columns; j < columns; j++) out[to + j] = data[from + j] - centre[j];
-      for (let j = columns; j < stride; j++) out[to + j] = emptyRow[j];
-    }
-  }
+  const columns = X.shape[1];
+  for (let j = 0, from = row * columns; j < columns; j++) out[to + j] = data[from + j] - centre[j];
+  for (let j = columns; j < centre.length; j++) out[to + j] = 0 - centre[j];
+}
+
+/** Writes rows `first ..` of X, as `denseRowWriter` does, until `out` is full. */
+export function writeDenseRows(X: Matrix, first: number, centre: Float64Array, out: FloatArray): void {
+  const write = denseRowWriter(X, centre, out);
+  for (let i = first, to = 0; to < out.length; i++, to += centre.length) write(i, to);
 }
 
 export function toDense(X: Matrix): DenseMatrix {

@@ -50,6 +50,30 @@ export function indicesWhere(length: number, test: (i: number) => boolean): Int3
   return out.slice(0, count);
 }
 
+/** The entries i of `list` for which `marks[i]` equals `wanted`. */
+export function selectMarked(list: Int32Array, marks: Uint8Array, wanted: 0 | 1): Int32Array {
+  let count = 0;
+  for (let k = 0; k < list.length; k++) count += Number(marks[list[k]] === wanted);
+  const out = new Int32Array(count);
+  for (let k = 0, to = 0; to < count; k++) {
+    out[to] = list[k];
+    to += Number(marks[list[k]] === wanted);
+  }
+  return out;
+}
+
+/** The positions of the non-zero entries. */
+export function nonZeroPositions(values: Float64Array): Int32Array {
+  let count = 0;
+  for (let i = 0; i < values.length; i++) count += Number(values[i] !== 0);
+  const out = new Int32Array(count);
+  for (let i = 0, to = 0; to < count; i++) {
+    out[to] = i;
+    to += Number(values[i] !== 0);
+  }
+  return out;
+}
+
 export function concatIndices(lists: readonly Int32Array[]): Int32Array {
   const out = new Int32Array(sum(lists.map((list) => list.length)));
   let at = 0;

@@ -54,6 +54,8 @@ export interface KernelPlan {
   readonly finish: number;
   readonly degree: number;
   readonly scale: number;
+  /** k(a, a) for the rows of the first side, unless it is 1 by definition. */
+  readonly diagonal: Float64Array | undefined;
   /** The most entries that a row stores. */
   readonly longestRow: number;
   readonly entryError: Record<Precision, number>;
@@ -67,6 +69,14 @@ const F32_RANGE = 1e15;
 const MAX_DENSE_ENTRIES = 2 ** 27;
 /** Any point amid the data serves as its centre. */
 const CENTRE_SAMPLE_ROWS = 512;
+
+/** Leaves f64 room to weight and sum the values. */
+export const LARGEST_KERNEL_VALUE = 1e290;
+
+export function kernelOverflow({ type }: BasicKernel): GramianError {
+  const advice = type === 'polynomial' ? 'Scale the features, or lower gamma or the degree.' : 'Scale the features.';
+  return new GramianError('NUMERIC_OVERFLOW', `The ${type} kernel overflows f64 on these rows. ${advice}`);
+}
 
 /** |x - centre|_1 or |x - centre|_2^2 for each row. An empty centre is the origin. */
 function rowSizes(X: Matrix, centre: Float64Array, power: 1 | 2): Float64Array {
@@ -87,9 +97,21 @@ function rowSizes(X: Matrix, centre: Float64Array, power: 1 | 2): Float64Array {
       stored += power === 2 ? value * value : Math.abs(value);
       covered += power === 2 ? c * c : Math.abs(c);
     }
-    sizes[i] = stored + Math.max(0, whole - covered);
+    // The difference loses digits when the row is far closer to the centre than the centre is to the origin.
+    const absent = whole > 16 * (stored + whole - covered) ? absentSize(X, i, centre, power) : whole - covered;
+    sizes[i] = stored + Math.max(0, absent);
   }
   return sizes;
+}
+
+/** The size of the centre over the columns that row i does not store. */
+function absentSize(X: Matrix, i: number, centre: Float64Array, power: 1 | 2): number {
+  let size = 0;
+  for (let j = isCsr(X) ? 0 : X.shape[1], at = rowStart(X, i); j < centre.length; j++) {
+    if (isCsr(X) && at < X.indptr[i + 1] && X.indices[at] === j) at++;
+    else size += Math.abs(centre[j]) ** power;
+  }
+  return size;
 }
 
 function longestRowOf(X: Matrix): number {
@@ -167,16 +189,16 @@ function planLayout(kernel: BasicKernel<number>, inputs: readonly Matrix[], spar
     formula = chooseFormula(kernel, largestSizes, growth, true);
   }
   const magnitudes = [...largestSizes, formula.largest, Math.abs(formula.scale)];
-  if (!magnitudes.every((magnitude) => magnitude < 1e290)) {
-    throw new GramianError(
-      'NUMERIC_OVERFLOW',
-      `The ${kernel.type} kernel overflows f64 on these rows. Scale the features` +
-        (kernel.type === 'polynomial' ? ', or lower gamma or the degree.' : '.'),
-    );
-  }
+  if (!magnitudes.every((magnitude) => magnitude < LARGEST_KERNEL_VALUE)) throw kernelOverflow(kernel);
   const fitsF32 = magnitudes.every((size) => size === 0 || (size < F32_RANGE && size > 1 / F32_RANGE));
 
   const { perSize = 0, constant = 0 } = formula;
+  const degree = kernel.type === 'polynomial' ? kernel.degree : 1;
+  const selfValue = (size: number): number => {
+    const z = formula.scale * size + 2 * constant;
+    return formula.finish === Finish.tanh ? Math.tanh(z) : z ** degree;
+  };
+  const diagonal = formula.finish === Finish.exp ? undefined : sizes[0].map(selfValue);
   for (const size of sizes) for (let i = 0; i < size.length; i++) size[i] = perSize * size[i] + constant;
   const sides = matrices.map((matrix, side) => ({ matrix, offsets: sizes[side] }));
   const meanRow = matrices[last].data.length / Math.max(1, matrices[last].shape[0]);
@@ -187,7 +209,8 @@ function planLayout(kernel: BasicKernel<number>, inputs: readonly Matrix[], spar
     sides: [sides[0], sides[last]],
     term: formula.term,
     finish: formula.finish,
-    degree: kernel.type === 'polynomial' ? kernel.degree : 1,
+    degree,
+    diagonal,
     scale: formula.scale,
     longestRow,
     entryError: { f32: fitsF32 ? formula.error * 2 ** -24 : Infinity, f64: formula.error * 2 ** -53 },

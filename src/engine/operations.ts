@@ -44,6 +44,8 @@ export interface KernelOperator extends Resource {
   readonly entryCost: number;
   blocks(requests: readonly BlockRequest[], precision: Precision): Promise<void>;
   products(requests: readonly ProductRequest[], precision: Precision): Promise<void>;
+  /** Offered for a symmetric matrix by a backend that can compute single rows quickly. */
+  readonly solveWhole?: WholeSolver;
 }
 
 /** `entryError` is generous: the usual error of an entry of K v is about this share of entryError x |v|. */
@@ -79,10 +81,8 @@ export type BulkDataOperator = Pick<DataOperator, 'gram' | 'gramTimes' | 'dispos
  * A step on a working set of q variables: minimise d'Kd/2 - descent'd over changes d that keep `beta + d` within
  * its bounds and sum to zero. With `split` below q, the changes before `split` and those from it on each sum to zero.
  */
-export interface Subproblem {
-  /** K, q x q. */
-  readonly tile: FloatArray;
-  /** The negative gradient at `beta`. */
+export interface SmoState {
+  /** The negative gradient at `beta`. Updated in place. */
   readonly descent: Float64Array;
   /** Updated in place. A variable that reaches a bound equals it exactly. */
   readonly beta: Float64Array;
@@ -95,6 +95,24 @@ export interface Subproblem {
   /** Set to the number of SMO steps taken. */
   steps: number;
 }
+
+export interface Subproblem extends SmoState {
+  /** K, q x q. */
+  readonly tile: FloatArray;
+}
+
+/** A working set of all a problem's variables, at most 2^15. Variable t belongs to `rows[t mod rows.length]`. */
+export interface WholeProblem extends SmoState {
+  readonly rows: Int32Array;
+}
+
+/** Solves each problem on one thread, computing rows of K as they are needed and keeping up to `cacheBytes` of them. */
+export type WholeSolver = (
+  batch: readonly WholeProblem[],
+  precision: Precision,
+  cacheBytes: number,
+  onProgress: (share: number) => void,
+) => Promise<void>;
 
 /** Sequential f64 work, which always runs on the CPU. */
 export interface HostRoutines {

@@ -3,7 +3,7 @@ import { invalidData } from '../data/input.js';
 import { forEachInRow, type Matrix } from '../data/matrix.js';
 import { maxAbs } from '../data/vector.js';
 import type { BasicKernel } from '../kernels/kernel.js';
-import type { BlockRequest, KernelOperator, Precision, ProductRequest } from './operations.js';
+import type { BlockRequest, KernelOperator, Precision, ProductRequest, WholeSolver } from './operations.js';
 import { referenceKernelOperator } from './reference/backend.js';
 import { both, type Session } from './session.js';
 import { type Comparison, KernelVerifier } from './verify.js';
@@ -62,6 +62,12 @@ export class ScheduledKernel implements KernelOperator {
 
   get entryCost(): number {
     return ((this.session.device && this.#device) || this.#host).entryCost;
+  }
+
+  get solveWhole(): WholeSolver | undefined {
+    const { solveWhole } = this.#host;
+    if (!solveWhole || (this.session.device && this.#device)) return undefined;
+    return (...args) => this.session.onHost(0, () => solveWhole(...args));
   }
 
   blocks(all: readonly BlockRequest[], precision: Precision): Promise<void> {

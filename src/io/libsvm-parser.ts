@@ -13,6 +13,7 @@ export interface LibsvmData {
 /** Far beyond any real feature space: the widest public LIBSVM set has 55 million features. */
 export const MAX_FEATURE_INDEX = 2 ** 30;
 const MAX_LINE_BYTES = 2 ** 28;
+const MAX_RESERVED_ENTRIES = 2 ** 26;
 const MAX_ENTRIES = 2 ** 29;
 
 const TAB = 0x9;
@@ -31,7 +32,7 @@ const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
 function grown<T extends Float64Array | Int32Array>(values: T, needed: number): T {
   if (needed <= values.length) return values;
-  const larger = new (values.constructor as new (length: number) => T)(Math.max(needed, 2 * values.length));
+  const larger = new (values.constructor as new (length: number) => T)(Math.max(needed, 4 * values.length));
   larger.set(values);
   return larger;
 }
@@ -57,8 +58,11 @@ export class LibsvmParser {
   #unfinished: Uint8Array[] = [];
   #unfinishedBytes = 0;
 
-  /** `name` is for messages. */
-  constructor(private readonly name: string) {}
+  /** `name` is for messages. `expectedBytes`, the likely length of the text, spares the copies of growing arrays. */
+  constructor(
+    private readonly name: string,
+    private readonly expectedBytes = 0,
+  ) {}
 
   push(chunk: Uint8Array): void {
     let end = chunk.lastIndexOf(LF) + 1;
@@ -114,7 +118,10 @@ export class LibsvmParser {
   /** The bytes end with a line break, which stops every inner loop. */
   #parseLines(bytes: Uint8Array, start: number, end: number): void {
     // An entry takes at least 4 bytes.
-    const room = this.#entries + Math.ceil((end - start) / 4) + 1;
+    let room = this.#entries + Math.ceil((end - start) / 4) + 1;
+    // Memory that is reserved but never written costs nothing.
+    if (room > this.#data.length)
+      room = Math.max(room, Math.min(MAX_RESERVED_ENTRIES, Math.ceil(this.expectedBytes / 4) + 2));
     if (this.#entries > MAX_ENTRIES)
       throw new GramianError('TOO_LARGE', `${this.name} has more than the limit of ${MAX_ENTRIES} values.`);
     this.#data = grown(this.#data, room);

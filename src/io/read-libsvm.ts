@@ -1,6 +1,6 @@
 import { flag, readOptions, rule } from '../data/options.js';
 import { type LibsvmData, LibsvmParser } from './libsvm-parser.js';
-import { chunksOf, type Source } from './source.js';
+import { chunksOf, expectedBytes, type Source } from './source.js';
 
 export interface LibsvmOptions {
   /** What to call the source in messages. */
@@ -16,7 +16,7 @@ export async function readLibsvm(source: Source, options?: LibsvmOptions): Promi
     zeroBased: flag(undefined),
   };
   const { name, zeroBased } = readOptions('readLibsvm', rules, options);
-  const parser = new LibsvmParser(name);
+  const parser = new LibsvmParser(name, expectedBytes(source));
   for await (const chunk of chunksOf(source, name)) parser.push(chunk);
   return parser.finish(zeroBased);
 }

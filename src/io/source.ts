@@ -23,10 +23,22 @@ async function* rawChunks(source: Source): AsyncGenerator<Uint8Array> {
   else throw notASource(source);
 }
 
+/** The source's size in bytes if it tells, or 0. */
+export function expectedBytes(source: Source): number {
+  const { size, byteLength, length } = Object(source) as Record<string, number | undefined>;
+  return Number(size ?? byteLength ?? length) || 0;
+}
+
 function notASource(source: unknown): GramianError {
   return invalidData(`Expected text, bytes, a Blob, a Response or a stream; received ${show(source)}.`);
 }
 
+/** The unpacker reads ahead, while a source may reuse its buffer. */
+async function* copies(chunks: AsyncIterable<Uint8Array>): AsyncGenerator<Uint8Array> {
+  for await (const chunk of chunks) yield new Uint8Array(chunk);
+}
+
+/** A chunk is valid only until the next one is asked for. */
 export async function* chunksOf(source: Source, name: string): AsyncGenerator<Uint8Array> {
   const chunks = rawChunks(source);
   const head: Uint8Array[] = [];
@@ -34,7 +46,7 @@ export async function* chunksOf(source: Source, name: string): AsyncGenerator<Ui
   while (signature.length < 2) {
     const { value, done } = await chunks.next();
     if (done) break;
-    head.push(value);
+    head.push(signature.length + value.length < 2 ? new Uint8Array(value) : value);
     signature.push(...value.subarray(0, 2));
   }
   async function* all(): AsyncGenerator<Uint8Array> {
@@ -47,7 +59,7 @@ export async function* chunksOf(source: Source, name: string): AsyncGenerator<Ui
   }
   if (signature[0] !== 0x1f || signature[1] !== 0x8b) return yield* all();
   try {
-    yield* platform().gunzip(all());
+    yield* platform().gunzip(copies(all()));
   } catch (cause) {
     if (cause instanceof GramianError) throw cause;
     throw new GramianError('INVALID_FILE', `${name} is a damaged gzip file: ${messageOf(cause)}.`, { cause });

@@ -1,7 +1,7 @@
 /** Decision functions of the form f(x) = sum_j coefficient_j k(x, supportVector_j) + intercept. */
 import { type CsrMatrix, isCsr, type Matrix, range, takeRows } from '../data/matrix.js';
 import { expectFloats, expectMatrix, expectPositions, expectSaved } from '../data/saved.js';
-import { concatIndices, norm } from '../data/vector.js';
+import { concatIndices, norm, selectMarked } from '../data/vector.js';
 import { kernelWork, openKernel } from '../engine/kernel-operator.js';
 import { type Precision, TYPICAL_ERROR_SHARE } from '../engine/operations.js';
 import { withSession } from '../engine/run.js';
@@ -45,7 +45,7 @@ export function buildExpansion(
       indptr[f + 1]++;
     }
   }
-  const supportGroups = groups.map((rows) => rows.filter((row) => used[row] === 1));
+  const supportGroups = groups.map((rows) => selectMarked(rows, used, 1));
   const support = concatIndices(supportGroups);
   const columnOf = new Int32Array(X.shape[0]);
   for (let j = 0; j < support.length; j++) columnOf[support[j]] = j;

@@ -6,6 +6,8 @@ import type { Precision } from '../operations.js';
 const PAGE_BYTES = 65536;
 /** A cache line, so that two threads never write to one through different blocks. */
 const ALIGNMENT = 64;
+/** The routines keep their constants below this address. */
+const HEAP_START = 4096;
 const GROWTH_BYTES = 2 ** 24;
 
 export const BYTES: Readonly<Record<Precision, number>> = { f32: 4, f64: 8 };
@@ -31,9 +33,9 @@ export class Heap {
   readonly memory: WebAssembly.Memory;
   #buffer: ArrayBufferLike;
   /** Ascending and never adjacent. The last one runs on without end. */
-  readonly #free: Block[] = [{ start: ALIGNMENT, end: Infinity }];
+  readonly #free: Block[] = [{ start: HEAP_START, end: Infinity }];
   /** Memory from here on has never been handed out, so it still holds zeros. */
-  #untouched = ALIGNMENT;
+  #untouched = HEAP_START;
   bytesInUse = 0;
 
   constructor(shared: boolean) {

@@ -1,9 +1,17 @@
-import { type CsrMatrix, writeDenseRows } from '../../data/matrix.js';
 import { roundUp } from '../../data/vector.js';
-import type { KernelPlan, PlannedRows } from '../kernel-plan.js';
-import type { BlockRequest, KernelOperator, Precision, ProductRequest, WorkContext } from '../operations.js';
+import type { KernelPlan } from '../kernel-plan.js';
+import type {
+  BlockRequest,
+  KernelOperator,
+  Precision,
+  ProductRequest,
+  WholeSolver,
+  WorkContext,
+} from '../operations.js';
 import { Arena, BYTES, withArena } from './heap.js';
 import { type Pool, Routine, type Task } from './pool.js';
+import { ResidentRows } from './resident-rows.js';
+import { solveWholeProblems } from './subproblems.js';
 
 // As in simd/tile.ts and simd/kernel.ts.
 const LANE_BYTES = 128;
@@ -18,11 +26,8 @@ const TASKS_PER_THREAD = 12;
 /** Results pass through the heap in portions of at most this size. */
 const PORTION_BYTES = 2 ** 23;
 
-/** The addresses of the records that simd/kernel-sums.ts reads. */
-interface Resident {
-  readonly a: number;
-  readonly b: number;
-}
+/** Lines that a whole problem computes at a time: enough to outweigh packing its rows, which is dearer if they are sparse. */
+const LINE_BATCH = { dense: 16, sparse: 32 };
 
 /** Cuts blocks into bands of rows, and gathers the bands into portions. */
 function portionsOf(requests: readonly BlockRequest[], entryBytes: number): BlockRequest[][] {
@@ -52,8 +57,9 @@ function portionsOf(requests: readonly BlockRequest[], entryBytes: number): Bloc
 export class CpuKernelOperator implements KernelOperator {
   readonly entryError: KernelPlan['entryError'];
   readonly entryCost: number;
+  readonly solveWhole?: WholeSolver;
   readonly #arena: Arena;
-  readonly #resident: Partial<Record<Precision, Resident>> = {};
+  readonly #resident: Partial<Record<Precision, readonly [ResidentRows, ResidentRows]>> = {};
   #planAddress = 0;
 
   constructor(
@@ -64,10 +70,26 @@ export class CpuKernelOperator implements KernelOperator {
     this.entryError = plan.entryError;
     this.entryCost = plan.entryCost;
     this.#arena = new Arena(pool.heap);
+    if (plan.sides[0] !== plan.sides[1]) return;
+    this.solveWhole = (batch, precision, cacheBytes, onProgress) => {
+      const [matrix] = this.#upload(
+        batch.map(({ rows }) => ({ rows, columns: rows })),
+        precision,
+      );
+      const { entryCost, diagonal, sparse } = plan;
+      const source = { plan: this.#planAddress, matrix, precision, entryCost, diagonal, cacheBytes };
+      return solveWholeProblems(
+        pool,
+        context,
+        batch,
+        { ...source, batch: LINE_BATCH[sparse ? 'sparse' : 'dense'] },
+        onProgress,
+      );
+    };
   }
 
   async blocks(requests: readonly BlockRequest[], precision: Precision): Promise<void> {
-    const { a, b } = this.#upload(precision);
+    const [a, b] = this.#upload(requests, precision);
     const bytes = BYTES[precision];
     for (const portion of portionsOf(requests, bytes)) {
       await withArena(this.pool.heap, async (arena) => {
@@ -91,7 +113,7 @@ export class CpuKernelOperator implements KernelOperator {
   }
 
   async products(requests: readonly ProductRequest[], precision: Precision): Promise<void> {
-    const { a, b } = this.#upload(precision);
+    const [a, b] = this.#upload(requests, precision);
     await withArena(this.pool.heap, async (arena) => {
       const tasks: Task[] = [];
       const taskWork = this.#taskWork(requests);
@@ -127,15 +149,20 @@ export class CpuKernelOperator implements KernelOperator {
     return Math.min(LARGEST_TASK, Math.max(SMALLEST_TASK, share));
   }
 
-  /** The data goes into the heap once for each precision, when that precision is first asked for. */
-  #upload(precision: Precision): Resident {
+  /** Makes the rows that the requests use resident in this precision, and gives the addresses of the two sides. */
+  #upload(requests: readonly { rows: Int32Array; columns: Int32Array }[], precision: Precision): [number, number] {
     this.#planAddress ||= this.#writePlan();
     if (!this.#resident[precision]) {
       const [A, B] = this.plan.sides;
-      const a = this.#writeRows(A, precision);
-      this.#resident[precision] = { a, b: A === B ? a : this.#writeRows(B, precision) };
+      const a = new ResidentRows(this.#arena, this.plan, A, precision);
+      this.#resident[precision] = [a, A === B ? a : new ResidentRows(this.#arena, this.plan, B, precision)];
     }
-    return this.#resident[precision];
+    const [a, b] = this.#resident[precision];
+    for (const { rows, columns } of requests) {
+      a.require(rows);
+      b.require(columns);
+    }
+    return [a.address, b.address];
   }
 
   #writePlan(): number {
@@ -147,19 +174,5 @@ export class CpuKernelOperator implements KernelOperator {
     const address = this.#arena.copyIntegers([term, finish, degree, width, scratch, scratchBytes, 0, 0]);
     this.pool.heap.f64(address + 24, 1)[0] = scale;
     return address;
-  }
-
-  #writeRows({ matrix, offsets }: PlannedRows, precision: Precision): number {
-    const arena = this.#arena;
-    const offsetList = arena.copyFloats(offsets, precision);
-    if (this.plan.sparse) {
-      const { data, indptr, indices } = matrix as CsrMatrix;
-      const values = arena.copyFloats(data, precision);
-      return arena.copyIntegers([values, offsetList, arena.copyIntegers(indptr), arena.copyIntegers(indices)]);
-    }
-    const length = matrix.shape[0] * this.plan.width;
-    const values = arena.allocate(length * BYTES[precision]);
-    writeDenseRows(matrix, 0, this.plan.centre, arena.heap.floats(precision, values, length));
-    return arena.copyIntegers([values, offsetList, 0, 0]);
   }
 }

@@ -26,6 +26,7 @@ const TASK_WORDS = 16;
 // Words of the control block. Counters that different threads write lie on different cache lines.
 const UNCLAIMED = 0;
 const TASKS_END = 1;
+const CANCELLED = 2;
 const DONE = 16;
 const BUSY = 32;
 const BUSY_STRIDE = 16;
@@ -47,7 +48,8 @@ const WORKER_SOURCE = `({ module, memory, control, thread }) => {
     spins = 0;
     Atomics.store(control, busy, 1);
     if (Atomics.compareExchange(control, ${UNCLAIMED}, left, left - 1) === left) {
-      run(thread, Atomics.load(control, ${TASKS_END}) - left * ${4 * TASK_WORDS});
+      const task = Atomics.load(control, ${TASKS_END}) - left * ${4 * TASK_WORDS};
+      while (run(thread, task) && !Atomics.load(control, ${CANCELLED}));
       Atomics.add(control, ${DONE}, 1);
     }
     Atomics.store(control, busy, 0);
@@ -56,7 +58,7 @@ const WORKER_SOURCE = `({ module, memory, control, thread }) => {
 
 export class Pool {
   readonly #module: WebAssembly.Module;
-  readonly #run: (thread: number, task: number) => void;
+  readonly #run: (thread: number, task: number) => number;
   readonly #control: Int32Array;
   readonly #turns = new Turns();
   /** By thread number, the function that stops each live worker. */
@@ -70,7 +72,7 @@ export class Pool {
     { module, instance }: WebAssembly.WebAssemblyInstantiatedSource,
   ) {
     this.#module = module;
-    this.#run = instance.exports.run as (thread: number, task: number) => void;
+    this.#run = instance.exports.run as (thread: number, task: number) => number;
     const bytes = 4 * (BUSY + threads * BUSY_STRIDE);
     this.#control = new Int32Array(threads > 1 ? new SharedArrayBuffer(bytes) : new ArrayBuffer(bytes));
   }
@@ -97,7 +99,7 @@ export class Pool {
   }
 
   /** Resolves or rejects only when no thread is working on the job any more, so its memory can be released. */
-  run(tasks: readonly Task[], context: WorkContext): Promise<void> {
+  run(tasks: readonly Task[], context: WorkContext, onProgress?: (share: number) => void): Promise<void> {
     return this.#turns.take(() =>
       withArena(this.heap, async (arena) => {
         const address = arena.allocate(4 * TASK_WORDS * tasks.length);
@@ -105,30 +107,39 @@ export class Pool {
         for (let t = 0; t < tasks.length; t++) {
           for (let word = 0; word < tasks[t].length; word++) records[t * TASK_WORDS + word] = tasks[t][word];
         }
-        await this.#runRecords(address + records.byteLength, tasks.length, context);
+        await this.#runRecords(address + records.byteLength, tasks.length, () => {
+          onProgress?.(Atomics.load(this.#control, DONE) / tasks.length);
+          return context.pause();
+        });
       }),
     );
   }
 
-  async #runRecords(end: number, count: number, context: WorkContext): Promise<void> {
+  async #runRecords(end: number, count: number, pause: () => Promise<void>): Promise<void> {
     const control = this.#control;
     Atomics.store(control, DONE, 0);
+    Atomics.store(control, CANCELLED, 0);
     Atomics.store(control, TASKS_END, end);
     Atomics.store(control, UNCLAIMED, count);
     if (count > 1 && this.#workers.size > 0) Atomics.notify(control, UNCLAIMED);
     try {
       for (let left = count; left > 0; left = Atomics.load(control, UNCLAIMED)) {
         if (Atomics.compareExchange(control, UNCLAIMED, left, left - 1) !== left) continue;
-        const began = this.#started || count === 1 ? undefined : performance.now();
-        this.#run(0, end - left * 4 * TASK_WORDS);
+        for (let paused = 1; paused; ) {
+          const began = this.#started || count === 1 ? undefined : performance.now();
+          paused = this.#run(0, end - left * 4 * TASK_WORDS);
+          if (began !== undefined) this.#parallelMilliseconds += performance.now() - began;
+          if (this.#parallelMilliseconds > MILLISECONDS_BEFORE_WORKERS) this.startWorkers();
+          await pause();
+        }
         Atomics.add(control, DONE, 1);
-        if (began !== undefined) this.#parallelMilliseconds += performance.now() - began;
-        if (this.#parallelMilliseconds > MILLISECONDS_BEFORE_WORKERS) this.startWorkers();
-        await context.pause();
       }
-    } finally {
+      await this.#awaitWorkers(pause);
+    } catch (error) {
       Atomics.store(control, UNCLAIMED, 0);
+      Atomics.store(control, CANCELLED, 1);
       await this.#awaitWorkers();
+      throw error;
     }
     if (Atomics.load(control, DONE) !== count) {
       throw new GramianError('BACKEND_FAILED', 'A worker thread of the cpu backend died in the middle of its task.');
@@ -136,10 +147,12 @@ export class Pool {
   }
 
   /** Spins, since a page's main thread may not block; the event loop gets a turn now and then to report a death. */
-  async #awaitWorkers(): Promise<void> {
+  async #awaitWorkers(pause?: () => Promise<void>): Promise<void> {
     for (const thread of this.#workers.keys()) {
       for (let spins = 1; Atomics.load(this.#control, BUSY + thread * BUSY_STRIDE) === 1; spins++) {
-        if (spins % 2 ** 18 === 0) await platform().nextTurn();
+        if (spins % 2 ** 18 > 0) continue;
+        await platform().nextTurn();
+        await pause?.();
         if (!this.#workers.has(thread)) break;
       }
     }

@@ -1,38 +1,12 @@
 import { range } from '../../data/matrix.js';
 import { roundUp } from '../../data/vector.js';
-import type { HostRoutines, Subproblem, WorkContext } from '../operations.js';
+import type { HostRoutines, WorkContext } from '../operations.js';
 import { denseGramTasks, GRAM_SCRATCH_BYTES } from './gram.js';
 import { withArena } from './heap.js';
-import { type Pool, Routine, type Task } from './pool.js';
+import { type Pool, Routine } from './pool.js';
+import { solveSubproblems } from './subproblems.js';
 
 const CHOLESKY_PANEL_ROWS = 48;
-
-function solveSubproblems(pool: Pool, context: WorkContext, batch: readonly Subproblem[]): Promise<void> {
-  const { heap } = pool;
-  return withArena(heap, async (arena) => {
-    const tasks: Task[] = [];
-    const places = batch.map(({ tile, descent, beta, lower, upper, split, tolerance, maxSteps }) => {
-      const q = beta.length;
-      const tileAt = arena.copyFloats(tile, tile.BYTES_PER_ELEMENT === 4 ? 'f32' : 'f64', q * q + 1);
-      // The layout of `state` and `work` is given in simd/subproblem.ts.
-      const state = arena.allocate(32 * q + 32 * q + 512);
-      const work = state + 32 * q;
-      const view = heap.f64(state, 4 * q + 1);
-      view.set(descent);
-      view.set(beta, q);
-      view.set(lower, 2 * q);
-      view.set(upper, 3 * q);
-      view[4 * q] = tolerance;
-      tasks.push([Routine.subproblem, tile.BYTES_PER_ELEMENT, tileAt, q, split, state, work, maxSteps]);
-      return { beta: state + 8 * q, steps: work };
-    });
-    await pool.run(tasks, context);
-    for (const [k, problem] of batch.entries()) {
-      problem.beta.set(heap.f64(places[k].beta, problem.beta.length));
-      problem.steps = heap.i32(places[k].steps, 1)[0];
-    }
-  });
-}
 
 /** Right-looking and blocked: factor a panel of rows, then subtract its Gram matrix from the rest in parallel. */
 function cholesky(pool: Pool, context: WorkContext, matrix: Float64Array, m: number): Promise<boolean> {

@@ -6,9 +6,8 @@ const MIN_CURVATURE = 1e-12;
 
 /** SMO with the second-order choice of pairs (Fan, Chen and Lin, JMLR 6, 2005). Gives the number of steps. */
 function solveSubproblem(problem: Subproblem): number {
-  const { tile, beta, lower, upper, split, tolerance, maxSteps } = problem;
+  const { tile, descent, beta, lower, upper, split, tolerance, maxSteps } = problem;
   const q = beta.length;
-  const descent = problem.descent.slice();
   const curvature = (i: number, j: number): number =>
     Math.max(tile[i * q + i] + tile[j * q + j] - 2 * tile[i * q + j], MIN_CURVATURE);
 

@@ -31,7 +31,7 @@ function slice({ shard, rows, positions }: ShardRows, first: number, count: numb
 }
 
 /** The most items, at least one, that all limits allow; whole tiles if one fits. */
-function fit(tile: number, ...limits: number[]): number {
+function mostThatFit(tile: number, ...limits: number[]): number {
   const most = Math.max(1, Math.floor(Math.min(...limits)));
   return most < tile ? most : most - (most % tile);
 }
@@ -98,7 +98,12 @@ export class GpuKernelOperator implements KernelOperator {
     const columnsPerGroup = vectors ? SPAN : TILE_COLUMNS;
     // Half of the input is for the row list, half for the column list and the padded vectors.
     const inputRoom = capacity / 2 / (1 + vectors) - TILE_COLUMNS;
-    const maxColumns = fit(TILE_COLUMNS, device.maxWorkgroups * columnsPerGroup, inputRoom, Math.sqrt(maxEntries));
+    const maxColumns = mostThatFit(
+      TILE_COLUMNS,
+      device.maxWorkgroups * columnsPerGroup,
+      inputRoom,
+      Math.sqrt(maxEntries),
+    );
     const allColumns = this.#b.locate(request.columns);
     for (const rows of this.#a.locate(request.rows)) {
       for (const shardColumns of allColumns) {
@@ -107,7 +112,7 @@ export class GpuKernelOperator implements KernelOperator {
           const width = columns.rows.length;
           const outputPerRow = vectors ? vectors * Math.ceil(width / SPAN) : width;
           const limits = [capacity / Math.max(2, outputPerRow), maxEntries / roundUp(width, TILE_COLUMNS)];
-          const maxRows = fit(TILE_ROWS, device.maxWorkgroups * TILE_ROWS, ...limits);
+          const maxRows = mostThatFit(TILE_ROWS, device.maxWorkgroups * TILE_ROWS, ...limits);
           for (let i = 0; i < rows.rows.length; i += maxRows) yield { rows: slice(rows, i, maxRows), columns };
         }
       }

@@ -1,5 +1,5 @@
 import type { FloatArray } from '../../data/matrix.js';
-import type { Precision, Subproblem } from '../../engine/operations.js';
+import type { Precision, Subproblem, WholeProblem } from '../../engine/operations.js';
 
 /** The kernel values among the rows of a working set. */
 export interface TileRequest {
@@ -30,5 +30,14 @@ export interface SolveRequest {
   readonly subproblem: Subproblem;
 }
 
+export interface WholeRequest {
+  readonly kind: 'whole';
+  readonly precision: Precision;
+  readonly problem: WholeProblem;
+}
+
 /** What a problem waits for. Problems run side by side, and requests of one kind are served as one batch. */
-export type Request = TileRequest | UpdateRequest | SolveRequest;
+export type Request = TileRequest | UpdateRequest | SolveRequest | WholeRequest;
+
+/** Part of a problem's coroutine. */
+export type Steps<T = void> = Generator<Request, T, void>;

@@ -1,6 +1,7 @@
 /** The outer loop of two-level SMO for one problem, as a coroutine that asks for its heavy work. */
 import { type FloatArray, range } from '../../data/matrix.js';
-import { addScaled, gather, gatherIndices, indicesWhere, maxAbs, norm } from '../../data/vector.js';
+import { seededRandom, shuffle } from '../../data/random.js';
+import { concatIndices, gather, gatherIndices, indicesWhere, maxAbs, norm } from '../../data/vector.js';
 import {
   floatArray,
   type KernelOperator,
@@ -10,8 +11,10 @@ import {
 } from '../../engine/operations.js';
 import { GramianError } from '../../errors.js';
 import { logProgress, relativeGap, type Status } from '../status.js';
+import { addProduct, recompute, Shrinking, update } from './gradient.js';
 import type { DualProblem, DualSolution, StoppingRule } from './problem.js';
-import type { Request } from './requests.js';
+import { recheck } from './recheck.js';
+import type { Steps } from './requests.js';
 import { DualState } from './state.js';
 import { scan, WorkingSets } from './working-set.js';
 
@@ -19,28 +22,37 @@ export interface RunSettings extends StoppingRule {
   readonly entryError: KernelOperator['entryError'];
   /** Whether kernel rows are cached. Cached rows are whole, so shrinking would save nothing. */
   readonly cached: boolean;
+  /** Whether to begin with one working set of all variables, whose kernel rows the engine computes as needed. */
+  readonly startsWhole: boolean;
+  /** Whether to begin on a sample of the rows, and take the others in by stages. */
+  readonly startsOnSample: boolean;
   /** Whether the final check recomputes every row in f64, not only those that rounding could matter to. */
   readonly recheckAll: boolean;
   workingSetSize(state: DualState): number;
 }
 
-type Steps<T = void> = Generator<Request, T, void>;
-
 /** A round ends when the violation within its working set has fallen to this share. */
-const ROUND_REDUCTION = 0.1;
+const ROUND_REDUCTION = 0.2;
 /** Bounds the time of one round, during which an abort cannot be noticed: steps times the size of the set. */
 const MAX_ROUND_WORK = 2 ** 24;
 /** Aiming a little under the tolerance leaves room for the rounding that the final check removes. */
 const AIM = 0.95;
-const ROUNDS_BETWEEN_REVIEWS = 4;
-/** Shrinking must set aside at least this share of the active rows to be worth its bookkeeping. */
-const WORTHWHILE_SHRINKAGE = 0.2;
-/** Rows far from the margin that the final check recomputes all the same, to test the error estimate. */
-const SPOT_CHECKS = 16;
+const ROUNDS_BETWEEN_REVIEWS = 3;
+
+const SAMPLE_STAGES = 8;
+/** About this share of the time goes into those stages. */
+const SAMPLE_SHARE = 0.5;
+const WHOLE_STEPS_A_VARIABLE = 4;
+
+/** out = -(a + b), with a repeated as often as it takes. */
+function negateSum(out: Float64Array, a: Float64Array, b: Float64Array): void {
+  for (let t = 0, k = 0; t < out.length; t++, k = k + 1 === a.length ? 0 : k + 1) out[t] = -a[k] - b[t];
+}
 
 export class Run {
   readonly state: DualState;
   steps = 0;
+  rounds = 0;
   /** From 0 to 1; a guess. */
   progress = 0;
   #precision: Precision;
@@ -48,8 +60,7 @@ export class Run {
   #largestViolation = 0;
   readonly #maxSteps: number;
   readonly #sets: WorkingSets;
-  /** Rows set aside, with the coefficients at the time: their `fitted` lacks the changes since. */
-  #setAside: { rows: Int32Array; coefficients: Float64Array }[] = [];
+  readonly #shrinking: Shrinking;
   #tile: FloatArray = new Float32Array(0);
 
   constructor(
@@ -57,6 +68,7 @@ export class Run {
     private readonly settings: RunSettings,
   ) {
     this.state = new DualState(problem);
+    this.#shrinking = new Shrinking(this.state);
     this.#sets = new WorkingSets(this.state);
     this.#precision = settings.entryError.f32 < Infinity ? 'f32' : 'f64';
     this.#tolerance = settings.tolerance;
@@ -65,18 +77,20 @@ export class Run {
 
   *solve(): Steps<DualSolution> {
     const { state, settings } = this;
-    yield* this.#addProduct(state.active, state.coefficients(), this.#precision);
+    if (settings.startsOnSample) yield* this.#growSample();
+    else if (state.problem.start) yield* addProduct(state, state.active, state.coefficients(), this.#precision);
+    if (settings.startsWhole) yield* this.#solveWhole();
     for (let failedChecks = 0; ; ) {
       const outcome = yield* this.#iterate();
-      yield* this.#restoreRows();
+      yield* this.#shrinking.restore(this.#precision);
       if (outcome === 'stalled' && this.#precision === 'f32') {
         yield* this.#moveToF64();
         continue;
       }
       if (outcome === 'converged' && state.violation > this.#tolerance) continue;
 
-      yield* this.#recheck();
-      const certificate = state.certify();
+      const margin = 4 * settings.entryError[this.#precision] * norm(state.beta) + settings.tolerance;
+      const certificate = yield* recheck(state, settings.recheckAll ? Infinity : margin);
       const gap = relativeGap(certificate.objective, certificate.dualObjective);
       const excess = gap / (settings.gapTolerance ?? Infinity);
       if (!Number.isFinite(gap + certificate.dualObjective)) {
@@ -95,24 +109,85 @@ export class Run {
     }
   }
 
-  /** Rounds on the active rows, until they are optimal among themselves or no more can be done. */
-  *#iterate(): Steps<Exclude<Status, 'completed'>> {
+  /**
+   * Far from the optimum, the same variables change again and again, and each change costs a pass over the active
+   * rows. So the rows come in by stages, in random order; each stage is solved roughly, and its rows that lie well clear
+   * of the margin are set aside before the next.
+   */
+  *#growSample(): Steps {
     const { state } = this;
+    const order = shuffle(range(0, state.rowCount), seededRandom(1));
+    state.activate(order.subarray(0, 0));
+    // The violation at the start gives the problem's scale: 2 for a classifier.
+    let scale = 0;
+    const precision = this.#precision;
+    for (let stage = 0; stage < SAMPLE_STAGES; stage++) {
+      const [first, end] = [stage, stage + 1].map((k) => Math.floor((k * state.rowCount) / SAMPLE_STAGES));
+      const rows = order.subarray(first, end).sort();
+      yield* addProduct(state, rows, state.coefficients(), this.#precision);
+      state.activate(concatIndices([state.active, rows]).sort());
+      scan(state);
+      scale ||= state.violation;
+      const last = end === state.rowCount;
+      yield* this.#iterate(Math.max(this.#tolerance, (last ? 0.1 : 0.5) * scale));
+      // A move to f64 brings in all rows at once.
+      if (this.#precision !== precision) return;
+      this.progress = (SAMPLE_SHARE * end) / state.rowCount;
+      if (!last) this.#shrink();
+    }
+    yield* this.#shrinking.restore(this.#precision);
+    this.#shrink(0.05 * scale);
+  }
+
+  /** A problem that needs many more steps than it has variables is better off with rounds, and their shrinking. */
+  *#solveWhole(): Steps {
+    const { beta, fitted, kernelRows: rows, problem } = this.state;
+    const { linear, lower, upper, split = beta.length } = problem;
+    const maxSteps = Math.min(this.#maxSteps, 1000 + WHOLE_STEPS_A_VARIABLE * beta.length);
+    // Where each row has one variable, `fitted` lends its memory.
+    const descent = beta.length === rows.length ? fitted : new Float64Array(beta.length);
+    negateSum(descent, fitted, linear);
+    const whole = {
+      rows,
+      descent,
+      beta,
+      lower,
+      upper,
+      split,
+      tolerance: 0.9 * AIM * this.#tolerance,
+      maxSteps,
+      steps: 0,
+    };
+    yield { kind: 'whole', precision: this.#precision, problem: whole };
+    negateSum(fitted, descent, linear);
+    this.steps = whole.steps;
+    this.progress = 0.9;
+  }
+
+  /** Rounds on the active rows, until they are optimal among themselves or no more can be done. */
+  *#iterate(goal = AIM * this.#tolerance): Steps<Exclude<Status, 'completed'>> {
+    const { state } = this;
+    scan(state);
+    if (state.violation <= goal) return 'converged';
     let size = this.settings.workingSetSize(state);
     let floor = 0;
     for (let round = 1; ; round++) {
       const set = this.#sets.next(size);
       const { violation } = state;
       this.#largestViolation = Math.max(this.#largestViolation, violation);
-      this.progress = Math.max(this.progress, logProgress(this.#largestViolation, violation, this.#tolerance));
-      if (violation <= AIM * this.#tolerance) return 'converged';
+      if (goal < this.#tolerance) {
+        const start = this.settings.startsOnSample ? SAMPLE_SHARE : 0;
+        const share = logProgress(this.#largestViolation, violation, this.#tolerance);
+        this.progress = Math.max(this.progress, start + (1 - start) * share);
+      }
+      if (violation <= goal) return 'converged';
       if (this.steps >= this.#maxSteps) return 'max-iterations';
       if (violation < floor || !(yield* this.#round(set, violation))) return 'stalled';
       if (round % ROUNDS_BETWEEN_REVIEWS > 0) continue;
 
       const typicalError = TYPICAL_ERROR_SHARE * this.settings.entryError.f32 * norm(state.beta);
       if (this.#precision === 'f32' && typicalError > Math.min(violation, 0.05)) yield* this.#moveToF64();
-      else if (!this.settings.cached) this.#shrink(size);
+      else if (!this.settings.cached && state.active.length > size) this.#shrink();
       size = this.settings.workingSetSize(state);
       floor = this.#noiseFloor();
     }
@@ -150,6 +225,7 @@ export class Run {
     };
     yield { kind: 'solve', subproblem };
     this.steps += subproblem.steps;
+    this.rounds++;
 
     const moved = indicesWhere(q, (k) => subproblem.beta[k] !== state.beta[set[k]]);
     const changes = new Float64Array(moved.length);
@@ -158,84 +234,20 @@ export class Run {
       changes[j] = subproblem.beta[k] - state.beta[set[k]];
       state.beta[set[k]] = subproblem.beta[k];
     }
-    yield* this.#update(state.active, gatherIndices(rows, moved), changes, precision, this.settings.cached);
+    yield* update(state, state.active, gatherIndices(rows, moved), changes, precision, this.settings.cached);
     return moved.length > 0;
   }
 
-  *#update(
-    targets: Int32Array,
-    columns: Int32Array,
-    changes: Float64Array,
-    precision: Precision,
-    cache: boolean,
-  ): Steps {
-    if (targets.length === 0 || columns.length === 0) return;
-    const { kernelRows, fitted, problem } = this.state;
-    const whole = targets.length === kernelRows.length;
-    const rows = whole ? kernelRows : gatherIndices(kernelRows, targets);
-    const groups = whole && cache ? problem.groups : undefined;
-    yield { kind: 'update', precision, groups, targets, rows, columns, changes, into: fitted };
-  }
-
-  /** fitted[targets] += K coefficients. */
-  *#addProduct(targets: Int32Array, coefficients: Float64Array, precision: Precision): Steps {
-    const support = indicesWhere(coefficients.length, (row) => coefficients[row] !== 0);
-    const columns = gatherIndices(this.state.kernelRows, support);
-    yield* this.#update(targets, columns, gather(coefficients, support), precision, false);
-  }
-
-  /** Sets aside the rows that are not likely to move again, so that rounds need not update them. */
-  #shrink(workingSetSize: number): void {
-    const { state } = this;
-    const { active } = state;
-    if (active.length <= workingSetSize) return;
-    scan(state);
-    const marks = state.markContenders(0);
-    const kept = active.filter((row) => marks[row] === 1);
-    if (kept.length > (1 - WORTHWHILE_SHRINKAGE) * active.length) return;
-    this.#setAside.push({ rows: active.filter((row) => marks[row] === 0), coefficients: state.coefficients() });
-    state.active = kept;
-    this.#sets.keepOnly(marks);
-  }
-
-  /** Brings back the rows set aside. Each pays only for the net change since it left. */
-  *#restoreRows(): Steps {
-    const { state } = this;
-    for (const { rows, coefficients } of this.#setAside.splice(0)) {
-      yield* this.#addProduct(rows, addScaled(state.coefficients(), -1, coefficients), this.#precision);
-    }
-    state.active = range(0, state.rowCount);
-    scan(state);
-  }
-
-  *#recompute(rows: Int32Array): Steps {
-    for (const row of rows) this.state.fitted[row] = 0;
-    yield* this.#addProduct(rows, this.state.coefficients(), 'f64');
-    scan(this.state);
+  #shrink(margin = 0): void {
+    const kept = this.#shrinking.shrink(margin);
+    if (kept) this.#sets.keepOnly(kept);
   }
 
   *#moveToF64(): Steps {
     this.#precision = 'f64';
     this.#tile = new Float64Array(0);
-    this.#setAside = [];
-    this.state.active = range(0, this.state.rowCount);
-    yield* this.#recompute(this.state.active);
-  }
-
-  /**
-   * Recomputes from scratch, in f64, the gradient of every row that rounding could have put on the wrong side of the
-   * stopping test. If the errors found are not well within the margin assumed, all rows are recomputed.
-   */
-  *#recheck(): Steps {
-    const { state, settings } = this;
-    const margin = 4 * settings.entryError[this.#precision] * norm(state.beta) + settings.tolerance;
-    const marks = settings.recheckAll ? new Uint8Array(state.rowCount).fill(1) : state.markContenders(margin);
-    for (let row = state.rowCount - 1; row >= 0; row -= Math.ceil(state.rowCount / SPOT_CHECKS)) marks[row] = 1;
-    const rows = indicesWhere(state.rowCount, (row) => marks[row] === 1);
-    const before = gather(state.fitted, rows);
-    yield* this.#recompute(rows);
-    if (maxAbs(addScaled(before, -1, gather(state.fitted, rows))) <= margin / 4) return;
-    yield* this.#recompute(indicesWhere(state.rowCount, (row) => marks[row] === 0));
+    this.#shrinking.reset();
+    yield* recompute(this.state, this.state.active);
   }
 
   /** A violation below this is rounding, even in f64. */

@@ -7,17 +7,15 @@ import { sum } from '../../data/vector.js';
 import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import type { DualProblem, DualSolution, StoppingRule } from './problem.js';
-import type { Request, UpdateRequest } from './requests.js';
-import { RowCache } from './row-cache.js';
+import type { Request } from './requests.js';
 import { Run } from './run.js';
+import { Server } from './server.js';
 import type { DualState } from './state.js';
 
 export interface SmoProgress {
   readonly steps: number;
   /** From 0 to 1; a guess that never falls. */
   readonly fraction: number;
-  /** The largest violation among the problems under way. */
-  readonly violation: number;
   /** Summed over the problems begun. The primal value is an estimate while rows are set aside. */
   objectives(): { objective: number; dualObjective: number };
 }
@@ -27,13 +25,15 @@ export interface SmoOptions extends StoppingRule {
 }
 
 /** Entries dearer than this are cached: reading one back from memory takes about as long as this many features. */
-const CACHE_ABOVE_COST = Number(process.env.CC ?? 100);
+const CACHE_ABOVE_COST = 100;
 /** The row cache's share of `memoryBytes`. */
 const CACHE_SHARE = 0.25;
 /** Problems advance together until they have this many rows between them. */
-const ROWS_UNDER_WAY = Number(process.env.RW ?? 2 ** 15);
+const ROWS_UNDER_WAY = 2 ** 15;
 /** Up to this much work, a few milliseconds, the final check simply recomputes every row. */
 const CHEAP_RECHECK_WORK = 2e8;
+/** Enough for the threads to end a batch at about the same time. */
+const WHOLE_PROBLEMS_A_THREAD = 8;
 const MAX_WORKING_SET = 1024;
 
 /**
@@ -43,56 +43,20 @@ const MAX_WORKING_SET = 1024;
 function workingSetSize(state: DualState, onDevice: boolean): number {
   if (onDevice) return MAX_WORKING_SET;
   let free = 0;
-  for (let t = 0; t < state.beta.length; t++) free += Number(state.isFree(t));
-  return Math.min(
-    MAX_WORKING_SET,
-    Math.ceil(
-      Math.max(32, Number(process.env.QA ?? 3) * Math.sqrt(state.rowCount), Number(process.env.QF ?? 1) * free),
-    ),
-  );
+  for (let base = 0; base < state.beta.length; base += state.rowCount) {
+    for (let k = 0; k < state.active.length; k++) free += Number(state.isFree(base + state.active[k]));
+  }
+  return Math.min(MAX_WORKING_SET, Math.ceil(Math.max(32, 4 * Math.sqrt(state.rowCount), 2 * free)));
 }
 
-async function applyUpdates(kernel: KernelOperator, updates: UpdateRequest[], precision: 'f32' | 'f64'): Promise<void> {
-  const products = updates.map(({ rows, columns, changes }) => {
-    return { rows, columns, vectors: changes, out: new Float64Array(rows.length) };
-  });
-  await kernel.products(products, precision);
-  for (const [u, { targets, into }] of updates.entries()) {
-    const { out } = products[u];
-    for (let i = 0; i < out.length; i++) into[targets[i]] += out[i];
-  }
-}
-
-/** Serves requests of one kind. */
-async function serve(
-  session: Session,
-  kernel: KernelOperator,
-  cache: RowCache | undefined,
-  requests: Request[],
-): Promise<void> {
-  const subproblems = requests.filter((request) => request.kind === 'solve').map(({ subproblem }) => subproblem);
-  if (subproblems.length > 0) return session.solveSubproblems(subproblems);
-  for (const precision of ['f32', 'f64'] as const) {
-    const tiles = requests.filter((request) => request.kind === 'tile').filter((tile) => tile.precision === precision);
-    const updates = requests
-      .filter((request) => request.kind === 'update')
-      .filter((update) => update.precision === precision);
-    if (cache) await cache.tiles(tiles, precision);
-    else
-      await kernel.blocks(
-        tiles.map(({ rows, out }) => ({ rows, columns: rows, out })),
-        precision,
-      );
-    await cache?.update(
-      updates.filter(({ groups }) => groups),
-      precision,
-    );
-    await applyUpdates(
-      kernel,
-      updates.filter(({ groups }) => !groups),
-      precision,
-    );
-  }
+/**
+ * Rounds pay for themselves by spreading one problem over the threads, and by keeping steps short. Problems that are
+ * small, or many and moderate, do better with a thread each. The number of threads has no say, so that it cannot
+ * change the result.
+ */
+function suitsWholeSolver(rows: number, count: number, entryCost: number): boolean {
+  if (rows > (entryCost > CACHE_ABOVE_COST ? 2 ** 14 : 2 ** 12)) return false;
+  return count >= 8 || rows * rows * entryCost < 2e9 * Math.min(2, count);
 }
 
 interface Job {
@@ -111,41 +75,57 @@ export async function solveSmo(
 ): Promise<DualSolution[]> {
   const count = problems.length;
   const cacheBytes = CACHE_SHARE * session.settings.memoryBytes;
-  const cache = kernel.entryCost > CACHE_ABOVE_COST ? new RowCache(kernel, cacheBytes) : undefined;
+  const cached = kernel.entryCost > CACHE_ABOVE_COST;
+  const server = new Server(session, kernel, cacheBytes, cached);
   const start = (index: number): Job => {
     const problem = problems[index]();
     const rows = sum(problem.groups.map((group) => group.length));
     const run = new Run(problem, {
       ...rule,
       entryError: kernel.entryError,
-      cached: cache !== undefined,
+      cached,
+      startsWhole: kernel.solveWhole !== undefined && suitsWholeSolver(rows, count, kernel.entryCost),
+      startsOnSample: !cached && !problem.start && kernel.entryCost > 0 && rows > 2 ** 13,
       recheckAll:
-        rule.gapTolerance !== undefined ||
-        session.settings.verify === 'full' ||
-        count * rows * rows * (kernel.entryCost || 100) < CHEAP_RECHECK_WORK,
+        session.settings.verify === 'full' || count * rows * rows * (kernel.entryCost || 100) < CHEAP_RECHECK_WORK,
       workingSetSize: (state) => workingSetSize(state, kernel.entryCost === 0),
     });
     const steps = run.solve();
     return { index, run, steps, next: steps.next() };
   };
   // With a cache, only as many as leave room for the rows that each will want again: about a fifth of its matrix.
-  const hasRoom = (jobs: Job[]): boolean =>
-    sum(jobs.map(({ run }) => run.state.rowCount + 64)) < ROWS_UNDER_WAY &&
-    (!cache || sum(jobs.map(({ run }) => run.state.rowCount ** 2)) < cacheBytes);
+  const hasRoom = (jobs: Job[]): boolean => {
+    const inRounds = jobs.filter(({ next }) => next.done || next.value.kind !== 'whole');
+    if (inRounds.length === 0 && jobs.length < WHOLE_PROBLEMS_A_THREAD * session.settings.threads) return true;
+    const rows = sum(jobs.map(({ run }) => run.state.rowCount + 64));
+    return rows < ROWS_UNDER_WAY && (!cached || sum(inRounds.map(({ run }) => run.state.rowCount ** 2)) < cacheBytes);
+  };
 
   const solutions: DualSolution[] = new Array(count);
   const finished = { count: 0, steps: 0, objective: 0, dualObjective: 0 };
   let jobs: Job[] = [];
+  const tell = (underWay: number): void => {
+    const runs = jobs.map(({ run }) => run);
+    onRound?.({
+      steps: finished.steps + sum(runs.map((run) => run.steps)),
+      fraction: (finished.count + 0.99 * (underWay + sum(runs.map((run) => run.progress)))) / count,
+      objectives() {
+        const parts = [finished, ...runs.map((run) => run.state.certify())];
+        return {
+          objective: sum(parts.map((part) => part.objective)),
+          dualObjective: sum(parts.map((part) => part.dualObjective)),
+        };
+      },
+    });
+  };
   for (let begun = 0; finished.count < count; ) {
-    while (begun < count && hasRoom(jobs)) jobs.push(start(begun++));
-    for (const kind of ['tile', 'solve', 'update'] as const) {
+    // Whole problems finish within two or three passes; admitting more meanwhile would only make small batches.
+    const admits = jobs.length === 0 || jobs.some(({ run }) => run.rounds > 0);
+    while (admits && begun < count && hasRoom(jobs)) jobs.push(start(begun++));
+    for (const kind of ['whole', 'tile', 'solve', 'update'] as const) {
       const waiting = jobs.filter(({ next }) => !next.done && next.value.kind === kind);
-      await serve(
-        session,
-        kernel,
-        cache,
-        waiting.map(({ next }) => next.value as Request),
-      );
+      const requests = waiting.map(({ next }) => next.value as Request);
+      await server.serve(requests, (share) => tell(share * waiting.length));
       for (const job of waiting) job.next = job.steps.next();
     }
     for (const { index, next } of jobs) {
@@ -155,19 +135,7 @@ export async function solveSmo(
       for (const total of ['steps', 'objective', 'dualObjective'] as const) finished[total] += next.value[total];
     }
     jobs = jobs.filter(({ next }) => !next.done);
-    const runs = jobs.map(({ run }) => run);
-    onRound?.({
-      steps: finished.steps + sum(runs.map((run) => run.steps)),
-      fraction: (finished.count + 0.99 * sum(runs.map((run) => run.progress))) / count,
-      violation: Math.max(0, ...runs.map((run) => run.state.violation)),
-      objectives() {
-        const parts = [finished, ...runs.map((run) => run.state.certify())];
-        return {
-          objective: sum(parts.map((part) => part.objective)),
-          dualObjective: sum(parts.map((part) => part.dualObjective)),
-        };
-      },
-    });
+    tell(0);
     await session.pause();
   }
   return solutions;

@@ -1,5 +1,5 @@
 import { range } from '../../data/matrix.js';
-import { concatIndices } from '../../data/vector.js';
+import { concatIndices, gatherIndices } from '../../data/vector.js';
 import type { Certificate, DualProblem } from './problem.js';
 
 /** The variables that share one equality constraint, and how far they are from optimal. */
@@ -12,6 +12,14 @@ export interface Side {
   lowest: number;
 }
 
+let counting = range(0, 0);
+
+/** 0 .. count - 1, from one shared list: fresh memory for each of hundreds of problems is what takes the time. */
+export function allRows(count: number): Int32Array {
+  if (counting.length < count) counting = range(0, count);
+  return counting.subarray(0, count);
+}
+
 /** The iterate of one problem, in f64. The descent of a variable is its negative gradient, -(K beta + linear). */
 export class DualState {
   /** The problem's rows in the kernel matrix. Everything else here counts rows from 0 within the problem. */
@@ -22,7 +30,9 @@ export class DualState {
   readonly fitted: Float64Array;
   readonly sides: readonly Side[];
   /** The rows that have not been set aside by shrinking, ascending. */
-  active: Int32Array;
+  active!: Int32Array;
+  /** The same rows in the kernel matrix. */
+  activeKernelRows!: Int32Array;
 
   constructor(readonly problem: DualProblem) {
     const variables = problem.linear.length;
@@ -30,9 +40,14 @@ export class DualState {
     this.rowCount = this.kernelRows.length;
     this.beta = problem.start?.slice() ?? new Float64Array(variables);
     this.fitted = new Float64Array(this.rowCount);
-    this.active = range(0, this.rowCount);
+    this.activate(allRows(this.rowCount));
     const ends = problem.split === undefined ? [variables] : [problem.split, variables];
     this.sides = ends.map((end, s) => ({ first: s === 0 ? 0 : ends[0], end, highest: -Infinity, lowest: Infinity }));
+  }
+
+  activate(rows: Int32Array): void {
+    this.active = rows;
+    this.activeKernelRows = rows.length === this.rowCount ? this.kernelRows : gatherIndices(this.kernelRows, rows);
   }
 
   descent(t: number): number {
@@ -48,27 +63,35 @@ export class DualState {
     return Math.max(0, ...this.sides.map(({ highest, lowest }) => highest - lowest));
   }
 
-  /** For each row, the sum of its variables: its coefficient in K beta. */
+  /** For each row, the sum of its variables: its coefficient in K beta. It may be `beta` itself. */
   coefficients(): Float64Array {
+    if (this.beta.length === this.rowCount) return this.beta;
     const out = this.beta.slice(0, this.rowCount);
     for (let t = this.rowCount; t < this.beta.length; t++) out[t % this.rowCount] += this.beta[t];
     return out;
   }
 
   /**
-   * Marks the rows that have a variable within `margin` of being part of a violating pair, as of the last scan.
+   * Marks the active rows that have a variable within `margin` of being part of a violating pair, as of the last scan.
    * The other rows are at bounds that their gradients hold them to.
    */
   markContenders(margin: number): Uint8Array {
-    const { beta, fitted, rowCount } = this;
+    const { active, beta, fitted, rowCount } = this;
     const { linear, lower, upper } = this.problem;
     const marks = new Uint8Array(rowCount);
     for (const { first, end, highest, lowest } of this.sides) {
-      for (let t = first, row = first % rowCount; t < end; t++, row = row + 1 === rowCount ? 0 : row + 1) {
-        const descent = -fitted[row] - linear[t];
-        // At the optimum `highest` may lie below `lowest`; the variables that set the two still count.
-        const rises = beta[t] < upper[t] && descent >= Math.min(highest, lowest) - margin;
-        if (rises || (beta[t] > lower[t] && descent <= Math.max(highest, lowest) + margin)) marks[row] = 1;
+      // At the optimum `highest` may lie below `lowest`; the variables that set the two still count.
+      const toRise = Math.min(highest, lowest) - margin;
+      const toFall = Math.max(highest, lowest) + margin;
+      for (let base = first - (first % rowCount); base < end; base += rowCount) {
+        for (let k = 0; k < active.length; k++) {
+          const row = active[k];
+          const t = base + row;
+          if (t < first || t >= end) continue;
+          const descent = -fitted[row] - linear[t];
+          const rises = Number(beta[t] < upper[t]) & Number(descent >= toRise);
+          marks[row] |= rises | (Number(beta[t] > lower[t]) & Number(descent <= toFall));
+        }
       }
     }
     return marks;
@@ -79,28 +102,30 @@ export class DualState {
    * non-negative, and for a classifier the total is the hinge objective minus the dual. All rows must be current.
    */
   certify(): Certificate {
-    const { beta } = this;
+    const multipliers = this.sides.map((side) => this.#multiplier(side));
+    const { beta, fitted, rowCount } = this;
     const { linear, lower, upper } = this.problem;
     let value = 0;
     let gap = 0;
-    const multipliers = this.sides.map((side) => {
-      const b = this.#multiplier(side);
-      for (let t = side.first; t < side.end; t++) {
-        const r = b - this.descent(t);
-        value += beta[t] * (this.fitted[t % this.rowCount] / 2 + linear[t]);
+    for (const [s, { first, end }] of this.sides.entries()) {
+      const b = multipliers[s];
+      for (let t = first, row = first % rowCount; t < end; t++, row = row + 1 === rowCount ? 0 : row + 1) {
+        const r = fitted[row] + linear[t] + b;
+        value += beta[t] * (fitted[row] / 2 + linear[t]);
         gap += r * (beta[t] - (r > 0 ? lower[t] : upper[t]));
       }
-      return b;
-    });
+    }
     return { multipliers, dualObjective: 0 - value, objective: gap - value, violation: this.violation };
   }
 
   /** The mean descent of the free variables; without any, the middle of the interval that the others allow. */
   #multiplier({ first, end, highest, lowest }: Side): number {
+    const { beta } = this;
+    const { lower, upper } = this.problem;
     let total = 0;
     let free = 0;
     for (let t = first; t < end; t++) {
-      if (!this.isFree(t)) continue;
+      if (beta[t] === 0 || beta[t] === lower[t] || beta[t] === upper[t]) continue;
       total += this.descent(t);
       free++;
     }

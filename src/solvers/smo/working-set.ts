@@ -67,11 +67,9 @@ export function scan(state: DualState): void {
 export class WorkingSets {
   /** Newest first. */
   #previous: number[] = [];
-  readonly #chosen: Uint8Array;
+  #chosen: Uint8Array | undefined;
 
-  constructor(private readonly state: DualState) {
-    this.#chosen = new Uint8Array(state.beta.length);
-  }
+  constructor(private readonly state: DualState) {}
 
   /** Forgets the last set, whose rows may have been set aside. */
   keepOnly(rowMarks: Uint8Array): void {
@@ -81,6 +79,7 @@ export class WorkingSets {
   /** At most `size` variables, ascending, among them the worst pair. Brings `state.violation` up to date. */
   next(size: number): Int32Array {
     const { state } = this;
+    this.#chosen ??= new Uint8Array(state.beta.length);
     const chosen = this.#chosen;
     const set: number[] = [];
     const add = (t: number): void => {

@@ -15,7 +15,7 @@ const SPARSE_SWEEP = 3;
 const DENSE_GRAM = 4;
 const SPARSE_GRAM = 5;
 
-function dispatch<T>(thread: usize, task: usize): void {
+function dispatch<T>(thread: usize, task: usize): bool {
   const routine = entry(task, 0);
   const a = entry(task, 2);
   const b = entry(task, 3);
@@ -26,17 +26,20 @@ function dispatch<T>(thread: usize, task: usize): void {
   const g = entry(task, 8);
   const h = entry(task, 9);
   const i = entry(task, 10);
+  if (routine === SUBPROBLEM) return subproblem<T>(thread, a + thread * b, c, d, e, f, g, h, i);
   if (routine === KERNEL) kernelTask<T>(thread, a, b, c, d, e, f, g, h, i, entry(task, 11), entry(task, 12));
-  else if (routine === SUBPROBLEM) subproblem<T>(a, b, c, d, e, f as u32);
   else if (routine === DENSE_SWEEP) denseSweep<T>(thread, a, b, c, d, e, f, g, h, i !== 0);
   else if (routine === SPARSE_SWEEP) sparseSweep(a, b, c, d, e, f, g, h, i !== 0);
   else if (routine === DENSE_GRAM) denseGram<T>(thread, a, b, c, d, e, f, g, h, i);
   else if (routine === SPARSE_GRAM) sparseGram(a, b, c, d, e, f, g, h);
   else choleskyPanel(a, b, c, d, e);
+  return false;
 }
 
-/** Runs one task: a record of 32-bit words that holds the routine, the bytes in a float, then the arguments. */
-export function run(thread: usize, task: usize): void {
-  if (entry(task, 1) === 4) dispatch<f32>(thread, task);
-  else dispatch<f64>(thread, task);
+/**
+ * Runs one task: a record of 32-bit words that holds the routine, the bytes in a float, then the arguments.
+ * Gives true if the task has only paused, and the same thread must run it again.
+ */
+export function run(thread: usize, task: usize): bool {
+  return entry(task, 1) === 4 ? dispatch<f32>(thread, task) : dispatch<f64>(thread, task);
 }

@@ -130,8 +130,9 @@ export function packSparse<T>(matrix: usize, list: usize, count: usize, panel: u
   const values = valuesOf(matrix);
   const indices = indicesOf(matrix);
   const indptr = indptrOf(matrix);
-  for (let s: usize = 0, out = strip; s < count; s++, out += LANE_BYTES) {
-    const row = entry(list, s);
+  for (let s: usize = 0; s < count; s++) {
+    const start = entry(indptr, entry(list, s));
+    const end = entry(indptr, entry(list, s) + 1);
     let s0 = zero();
     let s1 = s0;
     let s2 = s0;
@@ -140,13 +141,16 @@ export function packSparse<T>(matrix: usize, list: usize, count: usize, panel: u
     let s5 = s0;
     let s6 = s0;
     let s7 = s0;
-    for (let at = entry(indptr, row), end = entry(indptr, row + 1); at < end; at++) {
+    const out = strip + s * LANE_BYTES;
+    for (let at = start; at < end; at++) {
       const slot = panel + entry(slots, entry(indices, at));
       const a = v128.load_splat<T>(values + at * sizeof<T>());
       s0 = addTerm<T>(term, a, v128.load(slot, 0), s0);
       s1 = addTerm<T>(term, a, v128.load(slot, 16), s1);
       s2 = addTerm<T>(term, a, v128.load(slot, 32), s2);
       s3 = addTerm<T>(term, a, v128.load(slot, 48), s3);
+      // Never true. Without a branch here V8 issues all eight loads first, runs out of registers and spills a sum.
+      if (slot === 0) break;
       s4 = addTerm<T>(term, a, v128.load(slot, 64), s4);
       s5 = addTerm<T>(term, a, v128.load(slot, 80), s5);
       s6 = addTerm<T>(term, a, v128.load(slot, 96), s6);

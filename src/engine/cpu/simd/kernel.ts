@@ -1,16 +1,13 @@
 // Kernel blocks and K times vectors, in the form of engine/kernel-plan.ts. One side's rows are packed into lanes, a
 // panel at a time, and the other side's rows stream past in strips. Each lane sums in a fixed order, so a result
 // does not depend on how the work was divided.
+
+import { finishStrip, shiftStrip } from './finish';
 import { denseSums, indptrOf, offsetsOf, packDense, packSparse, sparseSums } from './kernel-sums';
 import { LANE_BYTES } from './tile';
-import { addToF64, entry, expNegative, madd, power, splat, tanh, zero } from './vector';
+import { addToF64, entry, madd, splat, zero } from './vector';
 
 const STRIP_ROWS: usize = 32;
-
-// As `Finish` in engine/kernel-plan.ts.
-const IDENTITY = 0;
-const POWER = 1;
-const EXP = 2;
 
 // The plan, as cpu/kernel-operator.ts writes it: 32-bit fields, then the scale as an f64.
 const TERM = 0;
@@ -43,40 +40,14 @@ function pack<T>(plan: usize, scratch: usize, matrix: usize, list: usize, lanes:
   }
 }
 
-/* @inline */ function finishOne<T>(finish: i32, z: v128, degree: u32): v128 {
-  if (finish === IDENTITY) return z;
-  if (finish === POWER) return power<T>(z, degree);
-  if (finish === EXP) return expNegative<T>(z);
-  return tanh<T>(z);
-}
-
-/** Replaces each sum in the strip by its kernel value. */
-function finishStrip<T>(plan: usize, strip: usize, offsets: usize, list: usize, count: usize): void {
-  const scale = splat<T>(load<f64>(plan, SCALE_BYTE));
-  for (let s: usize = 0, at = strip; s < count; s++) {
-    const offset = v128.load_splat<T>(offsets + entry(list, s) * sizeof<T>());
-    for (let lane: usize = 0; lane < LANE_BYTES; lane += 16, at += 16) {
-      v128.store(at, madd<T>(v128.load(at), scale, v128.add<T>(offset, v128.load(strip + lane, STRIP_BYTES))));
-    }
-  }
-  const finish = entry(plan, FINISH);
-  const end = strip + count * LANE_BYTES;
-  if (finish === EXP) mapStrip<T>(EXP, strip, end, 0);
-  else if (finish === POWER) mapStrip<T>(POWER, strip, end, entry(plan, DEGREE) as u32);
-  else if (finish !== IDENTITY) mapStrip<T>(-1, strip, end, 0);
-}
-
-/* @inline */ function mapStrip<T>(finish: i32, start: usize, end: usize, degree: u32): void {
-  for (let at = start; at < end; at += 16) v128.store(at, finishOne<T>(finish, v128.load(at), degree));
-}
-
 /** Fills the strip with the kernel values between the packed panel and `count` listed rows. */
 function fillStrip<T>(plan: usize, scratch: usize, lanes: usize, matrix: usize, list: usize, count: usize): void {
   const area = scratch + PANEL_AREA;
   const term = entry(plan, TERM) as i32;
   if (indptrOf(matrix)) sparseSums<T>(term, matrix, list, count, area + 2 * mapBytes(plan), area, scratch);
   else denseSums<T>(term, matrix, entry(plan, WIDTH), list, count, area, lanes, scratch);
-  finishStrip<T>(plan, scratch, offsetsOf(matrix), list, count);
+  shiftStrip<T>(scratch, splat<T>(load<f64>(plan, SCALE_BYTE)), scratch + STRIP_BYTES, offsetsOf(matrix), list, count);
+  finishStrip<T>(entry(plan, FINISH), entry(plan, DEGREE), scratch, count);
 }
 
 /** Copies `bytes` of each of the strip's rows. */

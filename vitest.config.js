@@ -1,0 +1,54 @@
+// Run through `npm test`, which finds Chromium and a WebGPU driver first.
+import { playwright } from '@vitest/browser-playwright';
+import { defineConfig } from 'vitest/config';
+import { CHROMIUM_FLAGS } from './scripts/chromium.js';
+
+// A software adapter is some hundred times slower than the cpu backend.
+const timeouts = { testTimeout: 240_000, hookTimeout: 60_000 };
+/** Tests that need only what both Node and browsers have. */
+const portable = ['test/portable/**/*.test.js'];
+
+function inChromium(name, include, headers) {
+  const launchOptions = { executablePath: process.env.GRAMIAN_CHROMIUM, args: CHROMIUM_FLAGS };
+  const browser = { enabled: true, headless: true, screenshotFailures: false, provider: playwright({ launchOptions }) };
+  const setHeaders = {
+    name: 'headers',
+    configureServer(server) {
+      server.middlewares.use((_request, response, next) => {
+        for (const [header, value] of Object.entries(headers)) response.setHeader(header, value);
+        next();
+      });
+    },
+  };
+  return {
+    plugins: [{ ...setHeaders, enforce: 'pre' }],
+    optimizeDeps: { include: ['fast-check', 'ml-matrix'] },
+    test: {
+      include,
+      ...timeouts,
+      name: `${name}-project`,
+      browser: { ...browser, instances: [{ browser: 'chromium', name }] },
+    },
+  };
+}
+
+const isolation = { 'Cross-Origin-Opener-Policy': 'same-origin', 'Cross-Origin-Embedder-Policy': 'require-corp' };
+// Mesa's llvmpipe, through OpenGL ES: a second shader compiler, independent of SwiftShader.
+const mesa = {
+  name: 'mesa',
+  include: ['test/portable/backends.test.js'],
+  env: { GRAMIAN_TEST_ADAPTER: 'mesa' },
+  ...timeouts,
+};
+
+export default defineConfig({
+  test: {
+    globalSetup: 'test/support/left-out.js',
+    projects: [
+      { test: { name: 'node', include: [...portable, 'test/node/**/*.test.js'], ...timeouts } },
+      inChromium('chromium', [...portable, 'test/browser/isolated.test.js'], isolation),
+      inChromium('chromium-plain', ['test/browser/plain.test.js'], {}),
+      ...(process.env.GRAMIAN_TEST_ALL ? [{ test: mesa }] : []),
+    ],
+  },
+});
