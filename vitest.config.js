@@ -43,6 +43,7 @@ const mesa = {
 
 export default defineConfig({
   test: {
+    maxWorkers: 2,
     globalSetup: 'test/support/left-out.js',
     projects: [
       { test: { name: 'node', include: [...portable, 'test/node/**/*.test.js'], ...timeouts } },

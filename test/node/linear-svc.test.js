@@ -69,7 +69,8 @@ describe.each(KNOWN)('%s', (name, C, optimum) => {
 
 describe.runIf(hasLibsvm)('against LIBSVM', () => {
   const file = scratchFiles();
-  test.each([0.01, 10])('heart_scale at C = %f', async (C) => {
+  // LIBSVM rounds kernel values to f32, which moves its own optimum by more than 1e-6 once C is larger.
+  test.each([0.01, 1])('heart_scale at C = %f', async (C) => {
     const log = native('svm-train', ['-t', 0, '-c', C, '-e', 1e-6, dataPath('heart_scale.libsvm'), file('model')]);
     const { X, y } = await loadLibsvm('heart_scale');
     expect(

@@ -95,7 +95,10 @@ test('random problems give a certified optimum', () =>
       fc.boolean(),
       async (shape, C, kernel, sparse) => {
         const { X, y } = blobs(shape);
-        const model = await fitCertified({ C, kernel }, X, y, { as: sparse ? toCsr : undefined, accuracy: 1e-7 });
+        const model = await fitCertified({ C, kernel, maxIter: 1e8 }, X, y, {
+          as: sparse ? toCsr : undefined,
+          accuracy: 1e-7,
+        });
         expect(model.report.status).toBe('converged');
       },
     ),

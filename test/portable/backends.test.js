@@ -6,14 +6,17 @@ import { onMesa, requestDevice, withLimits } from '../support/devices.js';
 import { randomRows, randomVector, toCsr } from '../support/generate.js';
 import { dot, kernelOf, largestDifference, largestMagnitude, total } from '../support/oracle.js';
 
+// One device serves both configurations, so that each shader is compiled once.
+const device = await requestDevice();
+afterAll(() => device.destroy());
 // Verification is off so that the comparisons here, not the engine's own, find a fault.
-const onDevice = (wrap) => async () => ({ backend: 'webgpu', verify: 'off', device: wrap(await requestDevice()) });
+const onDevice = (wrap) => () => ({ backend: 'webgpu', verify: 'off', device: wrap(device) });
 const CONFIGURATIONS = [
   ['reference', () => ({ backend: 'reference' })],
   ['cpu, one thread', () => ({ backend: 'cpu', threads: 1 })],
   ['cpu, three threads', () => ({ backend: 'cpu', threads: 3 })],
-  ['webgpu', onDevice((device) => device)],
-  ['webgpu, lowered limits', onDevice((device) => withLimits(device, { bufferBytes: 20_000, workgroups: 5 }))],
+  ['webgpu', onDevice((real) => real)],
+  ['webgpu, lowered limits', onDevice((real) => withLimits(real, { bufferBytes: 20_000, workgroups: 5 }))],
 ].filter(([name]) => !onMesa || name.startsWith('webgpu'));
 
 const TOLERANCE = { f32: 1e-5, f64: 1e-13 };
@@ -46,7 +49,6 @@ describe.each(CONFIGURATIONS)('%s', (_name, configure) => {
   });
   afterAll(() => {
     engine.dispose();
-    options.device?.destroy();
   });
 
   async function expectKernelOperations(kernel, A, B, { as = (rows) => rows, vectorCount = 2, rows, columns } = {}) {

@@ -1,5 +1,5 @@
 // How work is placed, verified and moved when a backend fails.
-import { describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { backendsOf } from '../../src/engine/run.ts';
 import { createEngine, LinearSVC, rbf, SVC } from '../../src/index.ts';
 import {
@@ -16,13 +16,13 @@ import { relativeError } from '../support/oracle.js';
 const { X, y } = blobs({ rows: 300, features: 6, spread: 1.5 });
 const svc = new SVC({ kernel: rbf({ gamma: 0.2 }) });
 
+// Shared, so that each shader is compiled once. A test that destroys its device brings its own.
+const shared = await requestDevice();
+afterAll(() => shared.destroy());
+
 async function engineWith(options, wrap) {
-  const device = wrap && (await requestDevice());
-  const engine = await createEngine({ ...options, device: wrap?.(device) });
-  onTestFinished(() => {
-    engine.dispose();
-    device?.destroy();
-  });
+  const engine = await createEngine({ ...options, device: await wrap?.(shared) });
+  onTestFinished(() => engine.dispose());
   return engine;
 }
 
@@ -83,7 +83,7 @@ const FAILURES = [
     'a validation error',
     (device) => overriding(device, { createBuffer: (descriptor) => device.createBuffer({ ...descriptor, size: 16 }) }),
   ],
-  ['a device lost in mid-fit', (device) => beforeSubmit(device, 3, () => device.destroy())],
+  ['a device lost in mid-fit', () => requestDevice().then((device) => beforeSubmit(device, 3, () => device.destroy()))],
 ];
 
 describe.each(FAILURES)('%s', (_name, wrap) => {
@@ -94,7 +94,7 @@ describe.each(FAILURES)('%s', (_name, wrap) => {
 
   test('moves auto to the CPU', async () => {
     const { report } = await svc.fit(X, y, {
-      engine: await engineWith({}, (device) => posingAsHardware(wrap(device))),
+      engine: await engineWith({}, async (device) => posingAsHardware(await wrap(device))),
     });
     expect(report).toMatchObject({
       backend: 'cpu',
@@ -115,7 +115,7 @@ test('auto takes a hardware adapter and never a software one', async () => {
 });
 
 test("an engine frees its buffers and leaves the application's device alive", async () => {
-  const device = trackingBuffers(await requestDevice());
+  const device = trackingBuffers(shared);
   for (let round = 0; round < 2; round++) {
     const engine = await createEngine({ backend: 'webgpu', device });
     await svc.fit(X, y, { engine });
@@ -126,11 +126,10 @@ test("an engine frees its buffers and leaves the application's device alive", as
     await expect.poll(() => device.liveBuffers.size).toBe(0);
     await expect(svc.fit(X, y, { engine })).rejects.toMatchObject({ code: 'DISPOSED' });
   }
-  device.destroy();
 });
 
 test.each(['cpu', 'webgpu'])('concurrent fits on one %s engine equal serial ones', async (backend) => {
-  const engine = await engineWith({ backend });
+  const engine = await engineWith({ backend }, (device) => device);
   const estimators = [svc, new SVC({ C: 10 }), new LinearSVC({ solver: 'pcg' }), new LinearSVC({ solver: 'direct' })];
   const objectiveOf = async (estimator) => (await estimator.fit(X, y, { engine })).report.objective;
   const together = await Promise.all(estimators.map(objectiveOf));
