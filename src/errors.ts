@@ -16,6 +16,8 @@ export type ErrorCode =
   | 'TOO_LARGE'
   /** Values left the range of f64. */
   | 'NUMERIC_OVERFLOW'
+  /** The method needs a positive definite matrix, and the kernel does not give one. */
+  | 'NOT_POSITIVE_DEFINITE'
   /** The backend asked for does not exist here. */
   | 'BACKEND_UNAVAILABLE'
   /** The device was lost, ran out of memory or refused the work, or a worker died. */

@@ -2,28 +2,53 @@ export type { ModelJson } from './data/container.js';
 export type { MatrixInput } from './data/input.js';
 export type { Label } from './data/labels.js';
 export type { CsrMatrix, DenseMatrix, Matrix } from './data/matrix.js';
+export {
+  accuracyScore,
+  balancedAccuracyScore,
+  confusionMatrix,
+  f1Score,
+  logLoss,
+  meanAbsoluteError,
+  meanSquaredError,
+  precisionScore,
+  r2Score,
+  recallScore,
+  rocAucScore,
+  rocCurve,
+  rootMeanSquaredError,
+} from './data/metrics.js';
 export type { EngineOptions } from './engine/backends.js';
 export { createEngine, type Engine } from './engine/engine.js';
 export { type ErrorCode, GramianError } from './errors.js';
-export { loadModel, type SavedModel } from './io/load-model.js';
+export { type LoadOptions, loadModel, type SavedModel } from './io/load-model.js';
 export {
   chiSquared,
+  custom,
   type Gamma,
   intersection,
   type Kernel,
+  type KernelFunction,
   type KernelInput,
+  kernelProduct,
+  kernelSum,
   laplacian,
   linear,
+  onColumns,
   polynomial,
+  precomputed,
   rbf,
+  scaled,
   sigmoid,
 } from './kernels/kernel.js';
 export type { ScoreOptions } from './methods/classifier.js';
-export type { Estimator, FitOptions, Progress, Report, RunOptions } from './methods/estimator.js';
+export type { Estimator, FitOptions, Progress, Report, RunOptions, Task } from './methods/estimator.js';
 export type { ClassWeight } from './methods/labelled-rows.js';
 export { type AnyModel, Pipeline, PipelineModel, type PipelineOptions } from './methods/pipeline.js';
+export { KernelRidge, KernelRidgeModel, type KernelRidgeOptions } from './methods/ridge/kernel-ridge.js';
 export { LinearSVCModel } from './methods/svm/linear-model.js';
 export { LinearSVC, type LinearSVCOptions } from './methods/svm/linear-svc.js';
-export { SVC, type SVCOptions } from './methods/svm/svc.js';
+export { OneClassSVM, OneClassSVMModel, type OneClassSVMOptions } from './methods/svm/one-class.js';
+export { NuSVC, type NuSVCOptions, SVC, type SVCOptions } from './methods/svm/svc.js';
 export { SVCModel } from './methods/svm/svc-model.js';
+export { NuSVR, type NuSVROptions, SVR, SVRModel, type SVROptions } from './methods/svm/svr.js';
 export { type Method, methods } from './methods/table.js';

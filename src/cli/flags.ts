@@ -17,6 +17,11 @@ export interface MethodFlags {
   method: string;
   options?: Record<string, unknown>;
   cost?: number;
+  nu?: number;
+  epsilon?: number;
+  alpha?: number;
+  probability?: boolean;
+  classWeight?: unknown;
   solver?: string;
   tol?: number;
   maxIter?: number;
@@ -63,12 +68,19 @@ export function addMethodFlags(command: Command): Command {
     .option('--method <name>', 'one of the methods below', 'svc')
     .option('--options <json>', "the estimator's options; the flags below override them", parseObject)
     .option('-C, --cost <number>', 'the cost of a margin violation', parseNumber)
-    .option('--kernel <type>', 'linear, polynomial, rbf, sigmoid, laplacian, chi-squared or intersection')
+    .option('--kernel <type>', 'linear, polynomial, rbf, sigmoid, laplacian, chi-squared, intersection or precomputed')
     .option('--gamma <value>', "a number, 'scale' or 'auto'", (text) =>
       text === 'scale' || text === 'auto' ? text : parseNumber(text),
     )
     .option('--degree <number>', 'of the polynomial kernel', parseNumber)
     .option('--coef0 <number>', 'of the polynomial and sigmoid kernels', parseNumber)
+    .option('--nu <share>', 'of nu-svc, nu-svr and one-class', parseNumber)
+    .option('--epsilon <number>', 'of svr', parseNumber)
+    .option('--alpha <number>', 'of kernel-ridge', parseNumber)
+    .option('--probability', 'calibrate class probabilities')
+    .option('--class-weight <weights>', "'balanced', or JSON from label to weight", (text) =>
+      text === 'balanced' ? text : parseObject(text),
+    )
     .option('--solver <name>', 'the algorithm, where a method has several')
     .option('--tol <number>', 'the stopping tolerance', parseNumber)
     .option('--max-iter <count>', 'the most iterations', parseNumber)
@@ -92,8 +104,25 @@ function defined(values: Record<string, unknown>): Record<string, unknown> {
 }
 
 export function estimatorFrom(flags: MethodFlags): { method: Method; estimator: ReturnType<Method['create']> } {
-  const { cost: C, solver, tol, maxIter, kernel: type, gamma, degree, coef0 } = flags;
-  const options: Record<string, unknown> = { ...flags.options, ...defined({ C, solver, tol, maxIter }) };
+  const {
+    cost: C,
+    nu,
+    epsilon,
+    alpha,
+    probability,
+    classWeight,
+    solver,
+    tol,
+    maxIter,
+    kernel: type,
+    gamma,
+    degree,
+    coef0,
+  } = flags;
+  const options: Record<string, unknown> = {
+    ...flags.options,
+    ...defined({ C, nu, epsilon, alpha, probability, classWeight, solver, tol, maxIter }),
+  };
   const kernel = defined({ type, gamma, degree, coef0 });
   if (Object.keys(kernel).length > 0) {
     options.kernel = { ...(isRecord(options.kernel) ? options.kernel : { type: options.kernel ?? 'rbf' }), ...kernel };

@@ -63,6 +63,34 @@ export function takeRows(X: Matrix, rows: ArrayLike<number>): Matrix {
   return isCsr(X) ? { data, indices: gather(X.indices, new Int32Array(size)), indptr, shape } : { data, shape };
 }
 
+/** A copy of the listed columns, in the list's order. Columns that sparse rows lack count as zeros. */
+export function takeColumns(X: Matrix, columns: ArrayLike<number>): Matrix {
+  const shape = [X.shape[0], columns.length] as const;
+  if (!isCsr(X)) {
+    const data = new Float64Array(shape[0] * shape[1]);
+    for (let i = 0, to = 0; i < shape[0]; i++) {
+      for (let k = 0; k < shape[1]; k++) data[to++] = X.data[i * X.shape[1] + columns[k]];
+    }
+    return { data, shape };
+  }
+  const places = new Map<number, number[]>();
+  for (let k = 0; k < columns.length; k++) places.set(columns[k], [...(places.get(columns[k]) ?? []), k]);
+  const [data, indices]: number[][] = [[], []];
+  const indptr = new Int32Array(shape[0] + 1);
+  for (let i = 0; i < shape[0]; i++) {
+    const row: [number, number][] = [];
+    forEachInRow(X, i, (column, value) => {
+      for (const k of places.get(column) ?? []) row.push([k, value]);
+    });
+    for (const [k, value] of row.sort((a, b) => a[0] - b[0])) {
+      indices.push(k);
+      data.push(value);
+    }
+    indptr[i + 1] = data.length;
+  }
+  return { data: new Float64Array(data), indices: new Int32Array(indices), indptr, shape };
+}
+
 export function toCsr(X: Matrix): CsrMatrix {
   if (isCsr(X)) return X;
   const [rows, columns] = X.shape;

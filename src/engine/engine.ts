@@ -1,5 +1,6 @@
 import { invalidData, type MatrixInput, toMatrix, toTrainingMatrix } from '../data/input.js';
 import { isCsr } from '../data/matrix.js';
+import { invalidOption } from '../data/options.js';
 import { type KernelInput, toKernel } from '../kernels/kernel.js';
 import { resolveKernel } from '../kernels/resolve.js';
 import { Backends, type EngineOptions } from './backends.js';
@@ -28,6 +29,7 @@ export class Engine {
     const left = toMatrix(A, 'A');
     const right = B === undefined ? left : toMatrix(B, 'B');
     const spec = toKernel(kernel, 'kernel');
+    if (spec.type === 'precomputed') throw invalidOption('kernel', 'a kernel on rows of features', spec.type);
     if (![left, right].some((X) => isCsr(X) || X.shape[0] === 0) && left.shape[1] !== right.shape[1]) {
       throw invalidData(`A has ${left.shape[1]} columns but B has ${right.shape[1]}.`);
     }

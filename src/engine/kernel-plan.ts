@@ -59,6 +59,7 @@ export interface KernelPlan {
   /** The most entries that a row stores. */
   readonly longestRow: number;
   readonly entryError: Record<Precision, number>;
+  readonly largestEntry: number;
   readonly entryCost: number;
 }
 
@@ -214,6 +215,7 @@ function planLayout(kernel: BasicKernel<number>, inputs: readonly Matrix[], spar
     scale: formula.scale,
     longestRow,
     entryError: { f32: fitsF32 ? formula.error * 2 ** -24 : Infinity, f64: formula.error * 2 ** -53 },
+    largestEntry: formula.largest,
     entryCost: 12 + (sparse ? 1.5 * meanRow : width),
   };
 }

@@ -40,7 +40,11 @@ export interface Resource {
 export interface KernelOperator extends Resource {
   /** A generous estimate of the absolute rounding error of one entry. Infinity if the precision cannot be used. */
   readonly entryError: Readonly<Record<Precision, number>>;
-  /** The time to compute one entry, in units of one dense feature. It tells whether storing entries pays. */
+  /** No entry is larger in size. Infinity if that is not known. */
+  readonly largestEntry: number;
+  /** Whether f32 work goes to a GPU, where recomputing an entry is always cheaper than reading it back to store it. */
+  readonly onDevice: boolean;
+  /** The time for the CPU to compute one entry, in units of one dense feature. It tells whether storing entries pays. */
   readonly entryCost: number;
   blocks(requests: readonly BlockRequest[], precision: Precision): Promise<void>;
   products(requests: readonly ProductRequest[], precision: Precision): Promise<void>;

@@ -60,13 +60,21 @@ export class ScheduledKernel implements KernelOperator {
     if (verify !== 'off') this.#verifier = new KernelVerifier(reference, this.entryError.f32, verify === 'full');
   }
 
+  get largestEntry(): number {
+    return this.#host.largestEntry;
+  }
+
   get entryCost(): number {
-    return ((this.session.device && this.#device) || this.#host).entryCost;
+    return this.#host.entryCost;
+  }
+
+  get onDevice(): boolean {
+    return this.session.device !== undefined && this.#device !== undefined;
   }
 
   get solveWhole(): WholeSolver | undefined {
     const { solveWhole } = this.#host;
-    if (!solveWhole || (this.session.device && this.#device)) return undefined;
+    if (!solveWhole || this.onDevice) return undefined;
     return (...args) => this.session.onHost(0, () => solveWhole(...args));
   }
 

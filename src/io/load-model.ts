@@ -1,8 +1,9 @@
 import { fromBase64 } from '../data/base64.js';
 import { decodeContainer, invalidModel, type ModelJson } from '../data/container.js';
-import { isRecord } from '../data/options.js';
+import { isRecord, readOptions, rule } from '../data/options.js';
 import { expectSaved } from '../data/saved.js';
 import { GramianError, messageOf, show } from '../errors.js';
+import { type Kernel, type KernelFunction, mapParts } from '../kernels/kernel.js';
 import { type AnyModel, PipelineModel, type PipelineState } from '../methods/pipeline.js';
 import { methods } from '../methods/table.js';
 
@@ -20,10 +21,35 @@ async function toBytes(saved: unknown): Promise<Uint8Array> {
   );
 }
 
-function restore(state: unknown): AnyModel {
+export interface LoadOptions {
+  /** The functions of the model's custom kernels, by name. A file never holds code. */
+  kernels?: Readonly<Record<string, KernelFunction>>;
+}
+
+class MissingKernel extends GramianError {}
+
+/** Puts the caller's functions back into the custom kernels among a state's options and expansion. */
+function attachFunctions(state: Record<string, unknown>, functions: LoadOptions['kernels'] = {}): void {
+  const attach = (kernel: Kernel): Kernel => {
+    if (kernel.type !== 'custom') return mapParts(kernel, attach);
+    const evaluate = Object.hasOwn(functions, kernel.name) ? functions[kernel.name] : undefined;
+    if (typeof evaluate === 'function') return { ...kernel, evaluate };
+    const name = show(kernel.name);
+    throw new MissingKernel(
+      'INVALID_OPTION',
+      `The model uses a custom kernel. Give its function: loadModel(saved, { kernels: { ${name}: ... } }).`,
+    );
+  };
+  for (const holder of [state.options, state.expansion]) {
+    if (isRecord(holder) && isRecord(holder.kernel)) holder.kernel = attach(holder.kernel as Kernel);
+  }
+}
+
+function restore(state: unknown, functions: LoadOptions['kernels']): AnyModel {
   expectSaved(isRecord(state) && typeof state.method === 'string', 'method');
   if (state.method === 'pipeline')
-    return PipelineModel.restore(state as unknown as PipelineState, restore(state.model));
+    return PipelineModel.restore(state as unknown as PipelineState, restore(state.model, functions));
+  attachFunctions(state, functions);
   const method = methods.find(({ name }) => name === state.method);
   if (method) return method.restore(state as never);
   throw new GramianError(
@@ -33,13 +59,19 @@ function restore(state: unknown): AnyModel {
 }
 
 /** Opens a saved model. It reads data only, and never runs code from the file. */
-export async function loadModel(saved: SavedModel): Promise<AnyModel> {
+export async function loadModel(saved: SavedModel, options?: LoadOptions): Promise<AnyModel> {
+  const { kernels } = readOptions<LoadOptions>(
+    'loadModel',
+    { kernels: rule<never>('an object of functions', isRecord)(undefined) },
+    options,
+  );
   try {
     const bytes = await toBytes(saved);
     // JSON that was written to a file comes back as bytes.
     const isJson = bytes[0] === '{'.charCodeAt(0);
-    return restore(decodeContainer(isJson ? await toBytes(new TextDecoder().decode(bytes)) : bytes));
+    return restore(decodeContainer(isJson ? await toBytes(new TextDecoder().decode(bytes)) : bytes), kernels);
   } catch (error) {
+    if (error instanceof MissingKernel) throw error;
     if (error instanceof GramianError && (error.code === 'INVALID_MODEL' || error.code === 'MODEL_TOO_NEW'))
       throw error;
     throw invalidModel(messageOf(error).replace(/\.$/, ''), error);

@@ -1,6 +1,7 @@
-import { isCsr, type Matrix, rowStart } from '../data/matrix.js';
+import { isCsr, type Matrix, rowStart, takeColumns } from '../data/matrix.js';
+import { invalidOption } from '../data/options.js';
 import { GramianError } from '../errors.js';
-import type { Kernel } from './kernel.js';
+import { type Kernel, mapParts } from './kernel.js';
 
 /** Columns up to the last that holds a non-zero, so that a matrix and its sparse file have the same width. */
 function usedWidth(X: Matrix): number {
@@ -39,7 +40,14 @@ function entryVariance(X: Matrix, width: number, weights?: Float64Array): number
 
 /** Replaces gamma `'scale'` and `'auto'` by their values on the training rows. */
 export function resolveKernel(kernel: Kernel, X: Matrix, weights?: Float64Array): Kernel<number> {
-  if (!('gamma' in kernel) || typeof kernel.gamma === 'number') return kernel as Kernel<number>;
+  if (kernel.type === 'columns') {
+    const stray = kernel.columns.find((column) => column >= X.shape[1]);
+    if (stray !== undefined)
+      throw invalidOption("The kernel's columns", `below ${X.shape[1]}, the number of features`, stray);
+    return mapParts(kernel, (part) => resolveKernel(part, takeColumns(X, kernel.columns), weights));
+  }
+  if (!('gamma' in kernel) || typeof kernel.gamma === 'number')
+    return mapParts(kernel, (part) => resolveKernel(part, X, weights));
   const width = usedWidth(X);
   const spread = width * (kernel.gamma === 'scale' && X.shape[0] > 0 ? entryVariance(X, width, weights) : 1);
   const gamma = spread === 0 ? 1 : 1 / spread;

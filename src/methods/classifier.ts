@@ -1,18 +1,20 @@
-import { invalidData, type MatrixInput, toPredictionMatrix, toSampleWeights } from '../data/input.js';
-import { checkLabels, type Label } from '../data/labels.js';
+import { type MatrixInput, toPredictionMatrix } from '../data/input.js';
+import type { Label } from '../data/labels.js';
 import type { Matrix } from '../data/matrix.js';
-import { expectClasses, expectPositions, expectSaved } from '../data/saved.js';
-import { sum } from '../data/vector.js';
-import { show } from '../errors.js';
+import { accuracyScore } from '../data/metrics.js';
+import { expectClasses, expectFloats, expectPositions, expectSaved } from '../data/saved.js';
+import { GramianError } from '../errors.js';
 import { type RunOptions, readRunOptions } from './estimator.js';
 import { expectModelState, Model, type ModelState } from './model.js';
-import { chooseClass, functionCount, type MultiClass, scoresByClass } from './multiclass.js';
+import { bestCandidate, chooseClass, functionCount, type MultiClass, scoresByClass } from './multiclass.js';
+import { type Calibration, probabilitiesOf } from './probabilities.js';
 
 export interface ClassifierState<L extends Label = Label> extends ModelState {
   readonly classes: readonly L[];
   /** The classes that can be predicted, which are those that had weight, in the order that breaks ties. */
   readonly candidates: Int32Array;
   readonly multiClass: MultiClass;
+  readonly calibration?: Calibration;
 }
 
 export interface ScoreOptions extends RunOptions {
@@ -29,7 +31,10 @@ export function expectClassifierState(state: ClassifierState): number {
   expectPositions(state.candidates, 'candidates', state.classes.length);
   expectSaved(state.candidates.length > 0, 'candidates');
   expectSaved(state.multiClass === 'ovo' || state.multiClass === 'ovr', 'multiClass');
-  return functionCount(state.classes.length, state.multiClass);
+  const functions = functionCount(state.classes.length, state.multiClass);
+  if (state.calibration)
+    for (const field of ['slopes', 'offsets'] as const) expectFloats(state.calibration[field], field, functions);
+  return functions;
 }
 
 export abstract class ClassifierModel<
@@ -48,7 +53,7 @@ export abstract class ClassifierModel<
   /** @internal */
   protected abstract evaluate(X: Matrix, options: RunOptions, visit: RowVisitor): Promise<void>;
 
-  /** One label for each row. */
+  /** One label for each row: the most probable if the model has probabilities, else by its decision values. */
   async predict(X: MatrixInput, options?: RunOptions): Promise<L[]> {
     return this.mapRows('predict', X, options, (values) => this.classes[this.classOf(values)]);
   }
@@ -65,21 +70,32 @@ export abstract class ClassifierModel<
   /** The accuracy, from 0 to 1. */
   async score(X: MatrixInput, y: ArrayLike<L>, options: ScoreOptions = {}): Promise<number> {
     const { sampleWeight, ...run } = options;
-    const predicted = await this.predict(X, run);
-    checkLabels(y, predicted.length);
-    if (predicted.length === 0) throw invalidData('X has no rows to score.');
-    if (typeof y[0] !== typeof this.classes[0]) {
-      throw invalidData(
-        `y has ${show(y[0])}, but the model's labels are of another type, like ${show(this.classes[0])}.`,
+    return accuracyScore(y, await this.predict(X, run), { sampleWeight });
+  }
+
+  /** Whether `predictProba` is available. */
+  get hasProbabilities(): boolean {
+    return this.state.calibration !== undefined;
+  }
+
+  /** For each row, the probability of each of `classes`. */
+  async predictProba(X: MatrixInput, options?: RunOptions): Promise<number[][]> {
+    const { calibration } = this.state;
+    if (!calibration) {
+      throw new GramianError(
+        'UNSUPPORTED',
+        'This model has no probabilities. Fit an SVC or a NuSVC with { probability: true }.',
       );
     }
-    const weights = toSampleWeights(sampleWeight, predicted.length);
-    return sum(weights.filter((_, i) => predicted[i] === y[i])) / sum(weights);
+    return this.mapRows('predictProba', X, options, (values) => probabilitiesOf(values, calibration, this.state));
   }
 
   /** @internal */
   protected classOf(values: Float64Array): number {
-    return chooseClass(values, this.state);
+    const { calibration, candidates } = this.state;
+    return calibration
+      ? bestCandidate(probabilitiesOf(values, calibration, this.state), candidates)
+      : chooseClass(values, this.state);
   }
 
   /** @internal */

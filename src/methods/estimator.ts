@@ -58,10 +58,14 @@ export interface Report extends Outcome, BackendReport {
   readonly seconds: number;
 }
 
+/** What a method predicts: labels, numbers, or whether a row is like the training rows. */
+export type Task = 'classification' | 'regression' | 'novelty';
+
 /** Holds options, and fits any number of models with them. */
 export interface Estimator<Y = never, M = unknown> {
   /** The name that the command line and saved models know the method by. */
   readonly method: string;
+  readonly task: Task;
   /** All options, with their defaults filled in. */
   readonly options: object;
   fit(X: MatrixInput, y: ArrayLike<Y>, options?: FitOptions): Promise<M>;
@@ -117,7 +121,8 @@ export async function runFit<T extends { outcome: Outcome }>(
     if (!onProgress || performance.now() - last.at < PROGRESS_MILLISECONDS) return;
     const progress = snapshot();
     const fraction = Math.min(0.999, Math.max(last.fraction, progress.fraction));
-    onProgress(withGap({ ...progress, fraction, seconds: seconds() }));
+    const { iterations, objective, dualObjective } = progress;
+    onProgress(withGap({ fraction, iterations, objective, dualObjective, seconds: seconds() }));
     last = { at: performance.now(), fraction };
   };
   return withSession(options, work, async (session) => {
@@ -126,11 +131,11 @@ export async function runFit<T extends { outcome: Outcome }>(
     await session.pause();
     if (outcome.status === 'max-iterations') {
       session.warn(
-        `Stopped after ${outcome.iterations} iterations, short of the tolerance. Scale the features, lower C or raise maxIter.`,
+        `Stopped after ${outcome.iterations} iterations, short of the tolerance. Scale the features, regularise more or raise maxIter.`,
       );
     } else if (outcome.status === 'stalled') {
       session.warn(
-        'Rounding error in f64 stopped progress short of the tolerance. Scale the features, lower C or raise tol.',
+        'Rounding error in f64 stopped progress short of the tolerance. Scale the features, regularise more or raise tol.',
       );
     }
     const report = { ...withGap(outcome), ...session.report(), seconds: seconds() };

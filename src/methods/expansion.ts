@@ -1,12 +1,13 @@
 /** Decision functions of the form f(x) = sum_j coefficient_j k(x, supportVector_j) + intercept. */
+import { toMatrix } from '../data/input.js';
 import { type CsrMatrix, isCsr, type Matrix, range, takeRows } from '../data/matrix.js';
 import { expectFloats, expectMatrix, expectPositions, expectSaved } from '../data/saved.js';
 import { concatIndices, norm, selectMarked } from '../data/vector.js';
 import { kernelWork, openKernel } from '../engine/kernel-operator.js';
-import { type Precision, TYPICAL_ERROR_SHARE } from '../engine/operations.js';
+import { type KernelOperator, type Precision, TYPICAL_ERROR_SHARE } from '../engine/operations.js';
 import { withSession } from '../engine/run.js';
 import { GramianError } from '../errors.js';
-import { type Kernel, toKernel } from '../kernels/kernel.js';
+import { hasPart, type Kernel, toKernel } from '../kernels/kernel.js';
 import type { RowVisitor } from './classifier.js';
 import type { RunOptions } from './estimator.js';
 
@@ -22,7 +23,7 @@ export interface Expansion {
   readonly intercept: Float64Array;
 }
 
-/** One decision function over training rows. Its rows follow the order of the groups; zero coefficients are dropped. */
+/** One decision function over training rows. Zero coefficients are dropped. */
 export interface Term {
   readonly rows: Int32Array;
   readonly coefficients: Float64Array;
@@ -59,25 +60,38 @@ export function buildExpansion(
       indices[at++] = columnOf[rows[k]];
     }
   }
+  // With a precomputed kernel a row is known by its number alone.
+  const numbers = { data: Float64Array.from(support), shape: [support.length, 1] } as const;
   return {
     kernel,
-    supportVectors: takeRows(X, support),
+    supportVectors: kernel.type === 'precomputed' ? numbers : takeRows(X, support),
     support,
     groupSizes: Int32Array.from(supportGroups, (rows) => rows.length),
-    coefficients: { data, indices, indptr, shape: [terms.length, support.length] },
+    // A term may list its groups in any order; the conversion sorts its columns.
+    coefficients: toMatrix(
+      { data, indices, indptr, shape: [terms.length, support.length] },
+      'The coefficients',
+    ) as CsrMatrix,
     intercept: Float64Array.from(terms, (term) => term.intercept),
   };
 }
 
 export function expectExpansion(expansion: Expansion, functions: number, groups: number): void {
   const { kernel, supportVectors, support, groupSizes, coefficients, intercept } = expansion;
+  const unresolved = (part: Kernel): boolean => 'gamma' in part && typeof part.gamma !== 'number';
   expectSaved(
-    JSON.stringify(toKernel(kernel, 'kernel')) === JSON.stringify(kernel) && !/"gamma":"/.test(JSON.stringify(kernel)),
+    JSON.stringify(toKernel(kernel, 'kernel')) === JSON.stringify(kernel) && !hasPart(kernel, unresolved),
     'kernel',
   );
   expectMatrix(supportVectors, 'supportVectors');
   const count = supportVectors.shape[0];
   expectPositions(support, 'support', 2 ** 31, count);
+  if (kernel.type === 'precomputed') {
+    expectSaved(
+      supportVectors.data.length === count && support.every((row, j) => row === supportVectors.data[j]),
+      'support',
+    );
+  }
   expectPositions(groupSizes, 'groupSizes', count + 1, groups);
   expectSaved(groupSizes.reduce((total, size) => total + size, 0) === count, 'groupSizes');
   expectMatrix(coefficients, 'coefficients');
@@ -118,6 +132,12 @@ const SMALL_WORK = 2e7;
 /** Decision values held at once. */
 const BATCH_VALUES = 2 ** 20;
 
+/** The precision that keeps K times each of the vectors accurate, for results whose meaningful size is `scale`. */
+export function precisionFor(kernel: KernelOperator, vectors: readonly Float64Array[], scale: number): Precision {
+  const largest = vectors.reduce((length, vector) => Math.max(length, norm(vector)), 0);
+  return TYPICAL_ERROR_SHARE * kernel.entryError.f32 * largest <= ALLOWED_ERROR * scale ? 'f32' : 'f64';
+}
+
 /** Evaluates an expansion on the rows of X, in batches. `scale` is the size of a meaningful value: 1 for a margin. */
 export function evaluateExpansion(
   expansion: Expansion,
@@ -132,12 +152,10 @@ export function evaluateExpansion(
   return withSession(options, work, async (session) => {
     const kernel = openKernel(session, expansion.kernel, X, supportVectors);
     const blocks = toBlocks(expansion);
-    let largest = 0;
-    for (let f = 0; f < count; f++) {
-      largest = Math.max(largest, norm(coefficients.data.subarray(coefficients.indptr[f], coefficients.indptr[f + 1])));
-    }
-    const accurate = TYPICAL_ERROR_SHARE * kernel.entryError.f32 * largest <= ALLOWED_ERROR * scale;
-    const precision: Precision = accurate && (session.device || work > SMALL_WORK) ? 'f32' : 'f64';
+    const vectors = Array.from(intercept, (_, f) =>
+      coefficients.data.subarray(coefficients.indptr[f], coefficients.indptr[f + 1]),
+    );
+    const precision = session.device || work > SMALL_WORK ? precisionFor(kernel, vectors, scale) : 'f64';
 
     const batch = Math.min(n, Math.ceil(BATCH_VALUES / Math.max(1, count)));
     const results = blocks.map(({ functions }) => new Float64Array(functions.length * batch));

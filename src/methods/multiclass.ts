@@ -10,13 +10,13 @@ export interface Dichotomy {
   readonly positive: number;
 }
 
-interface Scheme {
+export interface Scheme {
   readonly classes: readonly unknown[];
   readonly candidates: Int32Array;
   readonly multiClass: MultiClass;
 }
 
-function byPairs(classCount: number, multiClass: MultiClass): boolean {
+export function byPairs(classCount: number, multiClass: MultiClass): boolean {
   return multiClass === 'ovo' || classCount <= 2;
 }
 

@@ -31,8 +31,7 @@ export function decisionValues(model, rows, f = 0) {
  * and how far its coefficients are from feasible. `signs` is +1 or -1 for each row, or 0 for a row outside the problem.
  */
 export function certifySvc(model, X, signs, costs, f = 0) {
-  const beta = X.map(() => 0);
-  for (const [j, row] of model.support.entries()) beta[row] = model.dualCoef[f][j];
+  const beta = coefficientsByRow(model, X.length, f);
   const values = decisionValues(model, X, f);
   const rows = [...X.keys()].filter((i) => signs[i] !== 0);
   const alpha = (i) => signs[i] * beta[i];
@@ -66,3 +65,16 @@ export function largestDifference(actual, expected, scale = 1) {
 
 export const largestMagnitude = (values) =>
   Array.from(values).reduce((largest, value) => Math.max(largest, Math.abs(value)), 1e-300);
+
+/** sum_ij c_i c_j k(x_i, x_j) for a model with one decision function. */
+export function squaredNormOf(model) {
+  const values = decisionValues(model, toRows(model.supportVectors));
+  return total(values.map((value, j) => model.dualCoef[0][j] * (value - model.intercept[0])));
+}
+
+/** The coefficient of each of `count` training rows in decision function f. */
+export function coefficientsByRow(model, count, f = 0) {
+  const coefficients = new Array(count).fill(0);
+  for (const [j, row] of model.support.entries()) coefficients[row] = model.dualCoef[f][j];
+  return coefficients;
+}

@@ -56,7 +56,9 @@ function portionsOf(requests: readonly BlockRequest[], entryBytes: number): Bloc
 
 export class CpuKernelOperator implements KernelOperator {
   readonly entryError: KernelPlan['entryError'];
+  readonly largestEntry: number;
   readonly entryCost: number;
+  readonly onDevice = false;
   readonly solveWhole?: WholeSolver;
   readonly #arena: Arena;
   readonly #resident: Partial<Record<Precision, readonly [ResidentRows, ResidentRows]>> = {};
@@ -68,6 +70,7 @@ export class CpuKernelOperator implements KernelOperator {
     private readonly context: WorkContext,
   ) {
     this.entryError = plan.entryError;
+    this.largestEntry = plan.largestEntry;
     this.entryCost = plan.entryCost;
     this.#arena = new Arena(pool.heap);
     if (plan.sides[0] !== plan.sides[1]) return;

@@ -23,6 +23,8 @@ export function entrywiseOperator(
 ): KernelOperator {
   return {
     entryError: { f32: Infinity, f64: 0 },
+    largestEntry: Infinity,
+    onDevice: false,
     entryCost,
     async blocks(requests) {
       for (const { rows, columns, out } of requests) {

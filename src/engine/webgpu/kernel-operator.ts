@@ -38,8 +38,9 @@ function mostThatFit(tile: number, ...limits: number[]): number {
 
 export class GpuKernelOperator implements KernelOperator {
   readonly entryError: KernelOperator['entryError'];
-  /** Recomputing an entry on the device is always cheaper than reading it back to store it. */
-  readonly entryCost = 0;
+  readonly largestEntry: number;
+  readonly entryCost: number;
+  readonly onDevice = true;
   readonly #a: ShardedMatrix;
   readonly #b: ShardedMatrix;
   readonly #workPerEntry: number;
@@ -60,6 +61,8 @@ export class GpuKernelOperator implements KernelOperator {
     this.#a = resident(A);
     this.#b = A === B ? this.#a : resident(B);
     this.#workPerEntry = 16 + (plan.sparse ? 2 * plan.longestRow * MERGE_STEP_WORK : plan.width);
+    this.largestEntry = plan.largestEntry;
+    this.entryCost = plan.entryCost;
     this.entryError = { f32: plan.entryError.f32, f64: Infinity };
   }
 

@@ -17,7 +17,7 @@ import { dichotomies } from '../multiclass.js';
 import { toLinearFeatures } from './linear-features.js';
 import { LinearSVCModel } from './linear-model.js';
 import { runSmo, smoOutcome, toCosts } from './smo-fit.js';
-import { hasBothSides, hingeProblem, type SignedGroups, signedGroups, toTerms } from './two-class.js';
+import { hasBothSides, hingeFormulation, type SignedGroups, signedGroups, toTerms } from './two-class.js';
 
 export interface LinearSVCOptions {
   /** The cost of a margin violation. Default: 1. */
@@ -87,12 +87,11 @@ async function fitByInteriorPoint(
   const planes = [];
   for (const problem of problems) {
     if (!hasBothSides(problem)) {
-      planes.push({ w: new Float64Array(X.shape[1]), bias: problem.signs[0] });
+      planes.push({ w: new Float64Array(X.shape[1]), bias: -1 });
       continue;
     }
-    const y = new Float64Array(X.shape[0]);
-    for (const [g, group] of problem.groups.entries())
-      for (let k = 0; k < group.length; k++) y[group[k]] = problem.signs[g];
+    const y = new Float64Array(X.shape[0]).fill(-1);
+    for (const row of problem.positive[0]) y[row] = 1;
     const solution = await solveInteriorPoint(
       session,
       X,
@@ -132,10 +131,11 @@ async function fitBySmo(
   { X, costs, problems, options }: LinearTask,
   notify: Notify,
 ): Promise<LinearFit> {
-  const duals = problems.filter(hasBothSides).map((problem) => () => hingeProblem(problem, costs));
+  const formulation = hingeFormulation(costs);
+  const duals = problems.filter(hasBothSides).map((problem) => () => formulation.problem(problem));
   const rule = { tol: 1e-3, gapTol: options.tol, maxIter: options.maxIter };
   const solutions = await runSmo(session, openKernel(session, { type: 'linear' }, X), duals, rule, notify);
-  const planes = toTerms(problems, solutions).map(({ rows, coefficients, intercept }) => {
+  const planes = toTerms(formulation, problems, solutions).map(({ rows, coefficients, intercept }) => {
     const w = new Float64Array(X.shape[1]);
     for (let k = 0; k < rows.length; k++) addRow(X, rows[k], coefficients[k], w);
     return { w, bias: intercept };
@@ -149,6 +149,7 @@ async function fitBySmo(
  */
 export class LinearSVC implements Estimator<Label> {
   readonly method = 'linear-svc';
+  readonly task = 'classification';
   readonly options: Readonly<LinearSVCSettings>;
 
   constructor(options?: LinearSVCOptions) {
@@ -176,7 +177,9 @@ export class LinearSVC implements Estimator<Label> {
     const kept = indicesWhere(weights.length, (i) => weights[i] > 0);
     const { X, columns, centre } = toLinearFeatures(kept.length < weights.length ? takeRows(all, kept) : all);
     const classRows = rowsByClass(gatherIndices(codes, kept), classes.length);
-    const problems = dichotomies(classes.length, 'ovr').map((dichotomy) => signedGroups(dichotomy, classRows));
+    const problems = dichotomies(classes.length, 'ovr').map((dichotomy) =>
+      signedGroups(dichotomy, (c) => [classRows[c]]),
+    );
     const task = { X, costs: toCosts(options.C, gather(weights, kept)), problems, options };
 
     const solver = chooseSolver(task, backendsOf(fit.engine).settings.memoryBytes);

@@ -8,7 +8,9 @@ import { type Kernel, type KernelInput, toKernel } from '../../kernels/kernel.js
 import type { DualProblem, DualSolution } from '../../solvers/smo/problem.js';
 import { solveSmo } from '../../solvers/smo/smo.js';
 import { worstStatus } from '../../solvers/status.js';
-import type { Notify, Outcome } from '../estimator.js';
+import { INDEFINITE_ADVICE, looksIndefinite, mayBeIndefinite } from '../definiteness.js';
+import { checkedLater, type FitOptions, type Notify, type Outcome, readFitOptions } from '../estimator.js';
+import type { Model } from '../model.js';
 
 export interface SmoOptions {
   /** Default: `rbf({ gamma: 'scale' })`. */
@@ -19,6 +21,20 @@ export interface SmoOptions {
   gapTol?: number;
   /** SMO steps for each two-class problem. Default: 100 for each variable, and at least ten million. */
   maxIter?: number;
+}
+
+export interface SmoFitOptions extends FitOptions {
+  /** An earlier model of the same method, fitted on the same rows or on their first part, to start from. */
+  warmStart?: Model;
+  /** @internal Receives the solution of each two-class problem that has both sides. */
+  onSolutions?(solutions: readonly DualSolution[]): void;
+}
+
+export function readSmoFitOptions(given: unknown): SmoFitOptions {
+  return readFitOptions<Pick<SmoFitOptions, 'warmStart' | 'onSolutions'>>(given, {
+    warmStart: checkedLater,
+    onSolutions: checkedLater,
+  });
 }
 
 export interface SmoSettings {
@@ -53,6 +69,18 @@ export function runSmo(
     maxSteps: maxIter,
     onRound: ({ fraction, steps, objectives }) => notify(() => ({ fraction, iterations: steps, ...objectives() })),
   });
+}
+
+export async function warnIfIndefinite(
+  session: Session,
+  kernel: Kernel,
+  operator: KernelOperator,
+  support: Int32Array,
+): Promise<void> {
+  if (!mayBeIndefinite(kernel) || !(await looksIndefinite(session, operator, support, true))) return;
+  session.warn(
+    `The kernel is not positive definite on these rows, so this may be a local optimum and the gap proves nothing. ${INDEFINITE_ADVICE}`,
+  );
 }
 
 export function smoOutcome(solutions: readonly DualSolution[]): Outcome {

@@ -1,67 +1,174 @@
 import type { MatrixInput } from '../../data/input.js';
 import type { Label } from '../../data/labels.js';
-import { oneOf, positive, readOptions } from '../../data/options.js';
+import { flag, fraction, integer, oneOf, positive, type Rules, readOptions } from '../../data/options.js';
 import { kernelWork, openKernel } from '../../engine/kernel-operator.js';
+import { GramianError, show } from '../../errors.js';
 import { resolveKernel } from '../../kernels/resolve.js';
-import { type Estimator, type FitOptions, readFitOptions, runFit } from '../estimator.js';
-import { buildExpansion } from '../expansion.js';
-import { type ClassWeight, classWeightRule, toLabelledRows } from '../labelled-rows.js';
-import { dichotomies, type MultiClass } from '../multiclass.js';
-import { runSmo, type SmoOptions, type SmoSettings, smoOutcome, smoRules, toCosts } from './smo-fit.js';
+import type { DualSolution } from '../../solvers/smo/problem.js';
+import { type Estimator, type Notify, runFit } from '../estimator.js';
+import { buildExpansion, type Term } from '../expansion.js';
+import { type ClassWeight, classWeightRule, type LabelledRows, toLabelledRows } from '../labelled-rows.js';
+import { type Dichotomy, dichotomies, type MultiClass } from '../multiclass.js';
+import { calibrate } from './calibrate.js';
+import {
+  readSmoFitOptions,
+  runSmo,
+  type SmoFitOptions,
+  type SmoOptions,
+  type SmoSettings,
+  smoOutcome,
+  smoRules,
+  toCosts,
+  warnIfIndefinite,
+} from './smo-fit.js';
 import { SVCModel } from './svc-model.js';
-import { hasBothSides, hingeProblem, signedGroups, toTerms } from './two-class.js';
+import {
+  type Formulation,
+  hasBothSides,
+  hingeFormulation,
+  largestFeasibleNu,
+  marginOf,
+  nuFormulation,
+  type SignedGroups,
+  signedGroups,
+  toTerms,
+} from './two-class.js';
+import { toWarmStart } from './warm-start.js';
 
-export interface SVCOptions extends SmoOptions {
-  /** The cost of a margin violation. Default: 1. */
-  C?: number;
+interface ClassifierOptions {
   classWeight?: ClassWeight;
   /** One-against-one (the default) or one-against-rest. */
   multiClass?: MultiClass;
   /** Whether `decisionFunction` gives a score for each class (`'ovr'`, the default) or a value for each pair. */
   decisionFunctionShape?: 'ovr' | 'ovo';
+  /** Calibrate probabilities, at about five times the cost. `predict` then gives the most probable class. */
+  probability?: boolean;
+  /** For the folds of that calibration. Default: 0. */
+  seed?: number;
 }
 
-type SVCSettings = SmoSettings &
-  Required<Pick<SVCOptions, 'C' | 'multiClass' | 'decisionFunctionShape'>> &
-  Pick<SVCOptions, 'classWeight'>;
+export interface SVCOptions extends SmoOptions, ClassifierOptions {
+  /** The cost of a margin violation. Default: 1. */
+  C?: number;
+}
+
+export interface NuSVCOptions extends SmoOptions, ClassifierOptions {
+  /** At most this share of the rows violate the margin, and at least this share are support vectors. Default: 0.5. */
+  nu?: number;
+}
+
+export type ClassifierSettings = SmoSettings &
+  Required<Omit<ClassifierOptions, 'classWeight'>> &
+  Pick<ClassifierOptions, 'classWeight'>;
+
+function classifierRules(): Rules<ClassifierSettings> {
+  return {
+    ...smoRules(),
+    classWeight: classWeightRule,
+    multiClass: oneOf('ovo', 'ovr'),
+    decisionFunctionShape: oneOf('ovr', 'ovo'),
+    probability: flag(false),
+    seed: integer(0),
+  };
+}
+
+/** With calibration, the model itself is about this share of the work. */
+const SHARE_BEFORE_CALIBRATION = 0.25;
+
+async function fitClassifier<L extends Label>(
+  { method, options }: { method: string; options: ClassifierSettings },
+  [input, y, fitOptions]: readonly [MatrixInput, ArrayLike<L>, SmoFitOptions | undefined],
+  formulate: (data: LabelledRows<L>, problems: readonly SignedGroups[], sides: readonly Dichotomy[]) => Formulation,
+): Promise<SVCModel<L>> {
+  const { multiClass, probability } = options;
+  const fit = readSmoFitOptions(fitOptions);
+  const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
+  const { X, classes, classRows, candidates } = data;
+  const identity = { method, options, classes, multiClass };
+  const warmStart = toWarmStart(fit.warmStart, identity);
+  const sides = dichotomies(classes.length, multiClass);
+  const problems = sides.map((dichotomy) => signedGroups(dichotomy, (c) => [classRows[c]]));
+  const formulation = formulate(data, problems, sides);
+  const kernel = resolveKernel(options.kernel, X, data.sampleWeights);
+
+  const fitted = await runFit(fit, kernelWork(X, X.shape[0] ** 2 / 2), async (session, notify) => {
+    const operator = openKernel(session, kernel, X);
+    const share = probability ? SHARE_BEFORE_CALIBRATION : 1;
+    const duals = problems.flatMap((problem, f) =>
+      hasBothSides(problem) ? [() => warmStart(formulation.problem(problem), f)] : [],
+    );
+    const solutions = await runSmo(session, operator, duals, options, (snapshot) =>
+      notify(() => {
+        const progress = snapshot();
+        return { ...progress, fraction: share * progress.fraction };
+      }),
+    );
+    fit.onSolutions?.(solutions);
+    const expansion = buildExpansion(kernel, X, classRows, toTerms(formulation, problems, solutions));
+    await warnIfIndefinite(session, kernel, operator, expansion.support);
+    if (solutions.some(lacksMargin)) {
+      session.warn('At this nu the classes have no margin between them, so the decision values mean little. Raise nu.');
+    }
+    const outcome = smoOutcome(solutions);
+    if (!probability) return { outcome, expansion };
+
+    const whileCalibrating: Notify = (snapshot) =>
+      notify(() => ({ ...outcome, fraction: share + (1 - share) * snapshot().fraction }));
+    const calibration = await calibrate(operator, data, sides, options.seed, async (folds): Promise<Term[]> => {
+      const foldDuals = folds.filter(hasBothSides).map((problem) => () => formulation.problem(problem));
+      const foldSolutions = await runSmo(session, operator, foldDuals, options, whileCalibrating);
+      if (smoOutcome(foldSolutions).status !== 'converged')
+        session.warn('Some of the fits that calibrate the probabilities did not converge.');
+      return toTerms(formulation, folds, foldSolutions);
+    });
+    return { outcome, expansion, calibration };
+  });
+  return new SVCModel({ ...identity, features: X.shape[1], candidates, ...fitted });
+}
+
+/** Only nu-SVC has two multipliers. */
+function lacksMargin({ multipliers, violation }: DualSolution): boolean {
+  return multipliers.length === 2 && marginOf(multipliers) <= 10 * violation;
+}
 
 /** The C-support vector classifier, trained by two-level SMO. */
 export class SVC implements Estimator<Label> {
   readonly method = 'svc';
-  readonly options: Readonly<SVCSettings>;
+  readonly task = 'classification';
+  readonly options: Readonly<ClassifierSettings & { C: number }>;
 
   constructor(options?: SVCOptions) {
-    const rules = {
-      C: positive(1),
-      ...smoRules(),
-      classWeight: classWeightRule,
-      multiClass: oneOf('ovo', 'ovr'),
-      decisionFunctionShape: oneOf('ovr', 'ovo'),
-    };
-    this.options = readOptions<SVCSettings>('SVC', rules, options);
+    this.options = readOptions<SVC['options']>('SVC', { C: positive(1), ...classifierRules() }, options);
   }
 
-  async fit<L extends Label>(input: MatrixInput, y: ArrayLike<L>, fitOptions?: FitOptions): Promise<SVCModel<L>> {
-    const { method, options } = this;
-    const { multiClass } = options;
-    const fit = readFitOptions(fitOptions);
-    const { X, classes, classRows, candidates, weights, sampleWeights } = toLabelledRows(
-      input,
-      y,
-      fit.sampleWeight,
-      options.classWeight,
-    );
-    const kernel = resolveKernel(options.kernel, X, sampleWeights);
-    const costs = toCosts(options.C, weights);
-    const problems = dichotomies(classes.length, multiClass).map((dichotomy) => signedGroups(dichotomy, classRows));
-    const fitted = await runFit(fit, kernelWork(X, X.shape[0] ** 2 / 2), async (session, notify) => {
-      const duals = problems.filter(hasBothSides).map((problem) => () => hingeProblem(problem, costs));
-      const solutions = await runSmo(session, openKernel(session, kernel, X), duals, options, notify);
-      return {
-        outcome: smoOutcome(solutions),
-        expansion: buildExpansion(kernel, X, classRows, toTerms(problems, solutions)),
-      };
+  fit<L extends Label>(X: MatrixInput, y: ArrayLike<L>, options?: SmoFitOptions): Promise<SVCModel<L>> {
+    return fitClassifier(this, [X, y, options], ({ weights }) => hingeFormulation(toCosts(this.options.C, weights)));
+  }
+}
+
+/** The support vector classifier with nu, a share of the rows, in place of C. */
+export class NuSVC implements Estimator<Label> {
+  readonly method = 'nu-svc';
+  readonly task = 'classification';
+  readonly options: Readonly<ClassifierSettings & { nu: number }>;
+
+  constructor(options?: NuSVCOptions) {
+    this.options = readOptions<NuSVC['options']>('NuSVC', { nu: fraction(0.5), ...classifierRules() }, options);
+  }
+
+  fit<L extends Label>(X: MatrixInput, y: ArrayLike<L>, options?: SmoFitOptions): Promise<SVCModel<L>> {
+    const { nu } = this.options;
+    return fitClassifier(this, [X, y, options], ({ weights, classes }, problems, sides) => {
+      const limits = problems.map((problem) => (hasBothSides(problem) ? largestFeasibleNu(problem, weights) : 1));
+      const limit = limits.reduce((a, b) => Math.min(a, b));
+      if (nu <= limit * (1 + 1e-12)) return nuFormulation(nu, toCosts(1, weights));
+      const { negative, positive: c } = sides[limits.indexOf(limit)];
+      const unit = 10 ** (Math.floor(Math.log10(limit)) - 3);
+      throw new GramianError(
+        'INVALID_OPTION',
+        `nu = ${nu} is infeasible for ${show(classes[c])} against ${negative.length > 1 ? 'the rest' : show(classes[negative[0]])}, ` +
+          `whose sizes differ too much. The largest feasible nu is ${Number((Math.floor(limit / unit + 1e-9) * unit).toPrecision(4))}.`,
+      );
     });
-    return new SVCModel({ method, options, features: X.shape[1], classes, candidates, multiClass, ...fitted });
   }
 }

@@ -18,6 +18,8 @@ export interface DualProblem {
   readonly start?: Float64Array;
   /** If given, the variables before this one and those from it on each keep their own sum (the nu formulations). */
   readonly split?: number;
+  /** What to multiply the tolerance by, given the multipliers, where decision values are on a scale below 1. */
+  toleranceScale?(multipliers: readonly number[]): number;
 }
 
 export interface StoppingRule {

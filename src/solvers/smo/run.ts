@@ -89,14 +89,15 @@ export class Run {
       }
       if (outcome === 'converged' && state.violation > this.#tolerance) continue;
 
-      const margin = 4 * settings.entryError[this.#precision] * norm(state.beta) + settings.tolerance;
+      const margin = 4 * settings.entryError[this.#precision] * norm(state.beta) + this.#tolerance;
       const certificate = yield* recheck(state, settings.recheckAll ? Infinity : margin);
       const gap = relativeGap(certificate.objective, certificate.dualObjective);
       const excess = gap / (settings.gapTolerance ?? Infinity);
       if (!Number.isFinite(gap + certificate.dualObjective)) {
         throw new GramianError('NUMERIC_OVERFLOW', 'The objective overflows f64. Lower C or scale the data.');
       }
-      const met = certificate.violation <= settings.tolerance && excess <= 1;
+      const allowed = settings.tolerance * (state.problem.toleranceScale?.(certificate.multipliers) ?? 1);
+      const met = certificate.violation <= allowed && excess <= 1;
       if (met || outcome !== 'converged' || this.#tolerance < this.#noiseFloor()) {
         const status = met ? 'converged' : outcome === 'max-iterations' ? outcome : 'stalled';
         const { beta, fitted } = state;
@@ -104,6 +105,7 @@ export class Run {
       }
       // The gap falls about in proportion to the violation.
       if (excess > 1) this.#tolerance = Math.min(this.#tolerance, certificate.violation) * Math.max(0.01, 0.5 / excess);
+      else if (allowed < this.#tolerance) this.#tolerance = Math.max(0.01 * this.#tolerance, 0.9 * allowed);
       else if (++failedChecks >= 2 && this.#precision === 'f32') yield* this.#moveToF64();
       else if (failedChecks >= 6) this.#tolerance /= 2;
     }

@@ -75,7 +75,7 @@ export async function solveSmo(
 ): Promise<DualSolution[]> {
   const count = problems.length;
   const cacheBytes = CACHE_SHARE * session.settings.memoryBytes;
-  const cached = kernel.entryCost > CACHE_ABOVE_COST;
+  const cached = !kernel.onDevice && kernel.entryCost > CACHE_ABOVE_COST;
   const server = new Server(session, kernel, cacheBytes, cached);
   const start = (index: number): Job => {
     const problem = problems[index]();
@@ -85,10 +85,9 @@ export async function solveSmo(
       entryError: kernel.entryError,
       cached,
       startsWhole: kernel.solveWhole !== undefined && suitsWholeSolver(rows, count, kernel.entryCost),
-      startsOnSample: !cached && !problem.start && kernel.entryCost > 0 && rows > 2 ** 13,
-      recheckAll:
-        session.settings.verify === 'full' || count * rows * rows * (kernel.entryCost || 100) < CHEAP_RECHECK_WORK,
-      workingSetSize: (state) => workingSetSize(state, kernel.entryCost === 0),
+      startsOnSample: !cached && !problem.start && !kernel.onDevice && rows > 2 ** 13,
+      recheckAll: session.settings.verify === 'full' || count * rows * rows * kernel.entryCost < CHEAP_RECHECK_WORK,
+      workingSetSize: (state) => workingSetSize(state, kernel.onDevice),
     });
     const steps = run.solve();
     return { index, run, steps, next: steps.next() };

@@ -1,0 +1,200 @@
+import type { MatrixInput } from '../../data/input.js';
+import { count, flag, integer, oneOf, positive, readOptions } from '../../data/options.js';
+import { seededRandom } from '../../data/random.js';
+import { addScaled, dot, gather, sum } from '../../data/vector.js';
+import { kernelWork, openKernel } from '../../engine/kernel-operator.js';
+import { backendsOf } from '../../engine/run.js';
+import { GramianError } from '../../errors.js';
+import { type Kernel, type KernelInput, toKernel } from '../../kernels/kernel.js';
+import { resolveKernel } from '../../kernels/resolve.js';
+import { RegularisedKernel, type RoughSolver } from '../../solvers/regularised-kernel.js';
+import { logProgress, relativeGap, type Status } from '../../solvers/status.js';
+import { INDEFINITE_ADVICE, looksIndefinite, mayBeIndefinite } from '../definiteness.js';
+import { type Estimator, type FitOptions, readFitOptions, runFit } from '../estimator.js';
+import { buildExpansion } from '../expansion.js';
+import {
+  expectKernelModelState,
+  type KernelModelState,
+  KernelRegressorModel,
+  toTargets,
+  toWeightedData,
+} from '../kernel-model.js';
+
+export interface KernelRidgeOptions {
+  /** The weight of the penalty. Default: 1. */
+  alpha?: number;
+  /** Default: linear, as in scikit-learn. */
+  kernel?: KernelInput;
+  /** Add an unpenalised bias. Default: false, as in scikit-learn. */
+  fitIntercept?: boolean;
+  /** `'pcg'` never stores the kernel matrix. Default: `'auto'`, which is `'cholesky'` up to 3,000 rows. */
+  solver?: 'auto' | 'cholesky' | 'pcg';
+  /** The relative duality gap to reach. Default: 1e-10. */
+  tol?: number;
+  /** PCG steps in all. Default: 2,000. */
+  maxIter?: number;
+  /** For the landmarks of PCG's preconditioner. Default: 0. */
+  seed?: number;
+}
+
+export class KernelRidgeModel extends KernelRegressorModel {
+  /** @internal */
+  constructor(state: KernelModelState) {
+    super(state);
+    Object.freeze(this);
+  }
+
+  /** @internal */
+  static restore(state: KernelModelState): KernelRidgeModel {
+    expectKernelModelState(state);
+    return new KernelRidgeModel(state);
+  }
+}
+
+type KernelRidgeSettings = Required<Omit<KernelRidgeOptions, 'kernel'>> & { kernel: Kernel };
+
+const MAX_AUTOMATIC_CHOLESKY_ROWS = 3000;
+/** The matrix, its factor, and the backend's copy. */
+const MATRICES_HELD = 3;
+/** What one rough solve is asked for at most: about all that f32 products can give. */
+const SMALLEST_REDUCTION = 1e-6;
+
+function chooseSolver({ solver }: KernelRidgeSettings, n: number, memoryBytes: number): 'cholesky' | 'pcg' {
+  const bytes = MATRICES_HELD * 8 * n * n;
+  if (solver === 'auto') return n <= MAX_AUTOMATIC_CHOLESKY_ROWS && bytes <= memoryBytes ? 'cholesky' : 'pcg';
+  if (solver === 'pcg' || bytes <= memoryBytes) return solver;
+  const message = `With ${n} rows, solver 'cholesky' needs ${Math.ceil(bytes / 2 ** 20)} MiB, more than memoryBytes. Use solver 'pcg'.`;
+  throw new GramianError('TOO_LARGE', message);
+}
+
+interface RidgeSolution {
+  readonly c: Float64Array;
+  readonly bias: number;
+  readonly objective: number;
+  readonly dualObjective: number;
+}
+
+/**
+ * Iterative refinement of (K + alpha / w) c + bias = y, with sum c = 0 if there is a bias. For the residual r in f64,
+ * the dual objective is alpha c'(y + r) and the gap is sum w r^2.
+ */
+async function refine(
+  system: RegularisedKernel,
+  solve: RoughSolver,
+  y: Float64Array,
+  weights: Float64Array,
+  { alpha, fitIntercept, tol, maxIter }: KernelRidgeSettings,
+  onGap: (gap: number) => void,
+): Promise<RidgeSolution & { status: Status; iterations: number }> {
+  let iterations = 0;
+  const solveOrFail = async (rhs: Float64Array, reduction: number): Promise<Float64Array> => {
+    const result = await solve(rhs, reduction, maxIter - iterations);
+    iterations += result?.steps ?? 0;
+    if (result) return result.x;
+    throw new GramianError(
+      'NOT_POSITIVE_DEFINITE',
+      `K + alpha I is not positive definite at alpha = ${alpha}. Raise alpha. ${INDEFINITE_ADVICE}`,
+    );
+  };
+  const gapOf = (r: Float64Array): number =>
+    dot(
+      r,
+      r.map((value, i) => value * weights[i]),
+    );
+  const alongOnes = fitIntercept
+    ? await solveOrFail(
+        y.map(() => 1),
+        SMALLEST_REDUCTION,
+      )
+    : undefined;
+  let residual = y;
+  let best: RidgeSolution = { c: new Float64Array(y.length), bias: 0, objective: gapOf(y), dualObjective: 0 };
+  for (;;) {
+    const gap = relativeGap(best.objective, best.dualObjective);
+    onGap(gap);
+    if (gap <= tol) return { ...best, status: 'converged', iterations };
+    if (iterations >= maxIter) return { ...best, status: 'max-iterations', iterations };
+
+    const c = addScaled(
+      await solveOrFail(residual, Math.max(SMALLEST_REDUCTION, Math.sqrt(tol / gap) / 20)),
+      1,
+      best.c,
+    );
+    const shift = alongOnes ? sum(c) / sum(alongOnes) : 0;
+    if (alongOnes) addScaled(c, -shift, alongOnes);
+    const bias = best.bias + shift;
+    const next = (await system.multiply(c, 'f64')).map((value, i) => y[i] - bias - value);
+    const dualObjective = alpha * (dot(c, y) + dot(c, next));
+    const improved = gapOf(next) < gapOf(residual) / 2;
+    if (gapOf(next) < gapOf(residual))
+      [best, residual] = [{ c, bias, objective: dualObjective + gapOf(next), dualObjective }, next];
+    if (improved || iterations >= maxIter) continue;
+    if (system.precision === 'f64') return { ...best, status: 'stalled', iterations };
+    system.precision = 'f64';
+  }
+}
+
+/** Kernel ridge regression: minimises sum_i weight_i (y_i - f(x_i))^2 + alpha |f|^2. */
+export class KernelRidge implements Estimator<number> {
+  readonly method = 'kernel-ridge';
+  readonly task = 'regression';
+  readonly options: Readonly<KernelRidgeSettings>;
+
+  constructor(options?: KernelRidgeOptions) {
+    const rules = {
+      alpha: positive(1),
+      kernel: (value: unknown, name: string) => toKernel(value ?? 'linear', name),
+      fitIntercept: flag(false),
+      solver: oneOf('auto', 'cholesky', 'pcg'),
+      tol: positive(1e-10),
+      maxIter: count(2000),
+      seed: integer(0),
+    };
+    this.options = readOptions<KernelRidgeSettings>('KernelRidge', rules, options);
+  }
+
+  async fit(input: MatrixInput, y: ArrayLike<number>, fitOptions?: FitOptions): Promise<KernelRidgeModel> {
+    const { method, options } = this;
+    const fit = readFitOptions(fitOptions);
+    const { X, rows, weights: allWeights } = toWeightedData(input, fit.sampleWeight);
+    const { targets, mean, spread } = toTargets(y, allWeights);
+    const offset = options.fitIntercept ? mean : 0;
+    const weights = gather(allWeights, rows);
+    const kernel = resolveKernel(options.kernel, X, allWeights);
+    const solver = chooseSolver(options, rows.length, backendsOf(fit.engine).settings.memoryBytes);
+
+    // Cholesky works in f64 throughout, so it has no use for a GPU.
+    const fitted = await runFit(
+      fit,
+      solver === 'pcg' ? kernelWork(X, 20 * rows.length ** 2) : 0,
+      async (session, notify) => {
+        const operator = openKernel(session, kernel, X);
+        if (mayBeIndefinite(kernel) && (await looksIndefinite(session, operator, rows, options.fitIntercept))) {
+          session.warn(
+            `The kernel is not positive definite on these rows, so the gap proves nothing. ${INDEFINITE_ADVICE}`,
+          );
+        }
+        const system = new RegularisedKernel(
+          session,
+          operator,
+          rows,
+          weights.map((weight) => options.alpha / weight),
+        );
+        let [steps, reached] = [0, 0];
+        // The gap is only known between solves; within one, the steps taken stand in for it.
+        const onStep = (): void => {
+          steps++;
+          notify(() => ({ fraction: Math.max(reached, steps / (steps + 30)), iterations: steps }));
+        };
+        const solve = await (solver === 'pcg' ? system.byPcg(seededRandom(options.seed), onStep) : system.byCholesky());
+        const centred = gather(targets, rows).map((value) => value - offset);
+        const { c, bias, ...result } = await refine(system, solve, centred, weights, options, (gap) => {
+          reached = logProgress(1, gap, options.tol);
+        });
+        const expansion = buildExpansion(kernel, X, [rows], [{ rows, coefficients: c, intercept: offset + bias }]);
+        return { outcome: { ...result, solver, precision: system.precision }, expansion };
+      },
+    );
+    return new KernelRidgeModel({ method, options, features: X.shape[1], scale: spread, ...fitted });
+  }
+}

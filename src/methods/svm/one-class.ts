@@ -1,0 +1,96 @@
+import { invalidData, isList, type MatrixInput } from '../../data/input.js';
+import type { Label } from '../../data/labels.js';
+import { accuracyScore } from '../../data/metrics.js';
+import { fraction, readOptions } from '../../data/options.js';
+import { gather, sum } from '../../data/vector.js';
+import { show } from '../../errors.js';
+import { shiftSum } from '../../solvers/smo/start.js';
+import type { ScoreOptions } from '../classifier.js';
+import type { Estimator, RunOptions } from '../estimator.js';
+import { expectKernelModelState, KernelModel, type KernelModelState, toWeightedData } from '../kernel-model.js';
+import { fitSingle } from './single-fit.js';
+import {
+  readSmoFitOptions,
+  type SmoFitOptions,
+  type SmoOptions,
+  type SmoSettings,
+  smoRules,
+  toCosts,
+} from './smo-fit.js';
+
+export interface OneClassSVMOptions extends SmoOptions {
+  /** At most this share of the training rows fall outside, and at least this share are support vectors. Default: 0.5. */
+  nu?: number;
+}
+
+export class OneClassSVMModel extends KernelModel {
+  /** @internal */
+  constructor(state: KernelModelState) {
+    super(state);
+    Object.freeze(this);
+  }
+
+  /** @internal */
+  static restore(state: KernelModelState): OneClassSVMModel {
+    expectKernelModelState(state);
+    return new OneClassSVMModel(state);
+  }
+
+  /** Above 0 inside the region that the training rows fill. */
+  decisionFunction(X: MatrixInput, options?: RunOptions): Promise<number[]> {
+    return this.values('decisionFunction', X, options);
+  }
+
+  /** 1 for a row like the training rows, -1 for a novel one. */
+  async predict(X: MatrixInput, options?: RunOptions): Promise<number[]> {
+    return (await this.values('predict', X, options)).map((value) => (value > 0 ? 1 : -1));
+  }
+
+  /** The accuracy against labels of 1 and -1. Without labels, the share of rows accepted. */
+  async score(
+    X: MatrixInput,
+    y?: ArrayLike<Label> | null,
+    { sampleWeight, ...run }: ScoreOptions = {},
+  ): Promise<number> {
+    const predicted = await this.predict(X, run);
+    const stray = Array.from(y ?? []).findIndex((label) => label !== 1 && label !== -1);
+    if (y && stray >= 0)
+      throw invalidData(`y has ${show(y[stray])} at row ${stray}; a one-class model is scored against 1 and -1.`);
+    return accuracyScore(y ?? predicted.map(() => 1), predicted, { sampleWeight });
+  }
+}
+
+/** Novelty detection. As in LIBSVM, each coefficient is at most its row's weight, and they sum to nu times the total weight. */
+export class OneClassSVM implements Estimator<unknown> {
+  readonly method = 'one-class';
+  readonly task = 'novelty';
+  readonly options: Readonly<SmoSettings & { nu: number }>;
+
+  constructor(options?: OneClassSVMOptions) {
+    this.options = readOptions<OneClassSVM['options']>('OneClassSVM', { nu: fraction(0.5), ...smoRules() }, options);
+  }
+
+  /** Labels are ignored; the place is there so that all estimators are called alike. */
+  fit(X: MatrixInput, options?: SmoFitOptions): Promise<OneClassSVMModel>;
+  fit(X: MatrixInput, y: ArrayLike<unknown> | null | undefined, options?: SmoFitOptions): Promise<OneClassSVMModel>;
+  async fit(
+    input: MatrixInput,
+    second?: ArrayLike<unknown> | SmoFitOptions | null,
+    third?: SmoFitOptions,
+  ): Promise<OneClassSVMModel> {
+    const fit = readSmoFitOptions(third ?? (isList(second) ? undefined : (second ?? undefined)));
+    const data = toWeightedData(input, fit.sampleWeight);
+    const upper = toCosts(1, gather(data.weights, data.rows));
+    const [linear, lower, start] = [0, 1, 2].map(() => new Float64Array(upper.length));
+    const total = this.options.nu * sum(upper);
+    shiftSum(start, { lower, upper }, 0, start.length, total);
+    // Decision values are in proportion to the total, so a small one must tighten the tolerance.
+    const scale = Math.min(1, total);
+    const problem = { groups: [data.rows], linear, lower, upper, start, toleranceScale: () => scale };
+    const { state } = await fitSingle(this, data, fit, problem, ({ beta, multipliers }) => ({
+      coefficients: beta,
+      intercept: multipliers[0],
+    }));
+    return new OneClassSVMModel({ ...state, scale: Math.max(scale, Math.abs(state.expansion.intercept[0]) / 100) });
+  }
+}

@@ -1,0 +1,139 @@
+import type { MatrixInput } from '../../data/input.js';
+import { fraction, nonNegative, positive, readOptions } from '../../data/options.js';
+import { expectSaved } from '../../data/saved.js';
+import { gather, sum } from '../../data/vector.js';
+import type { DualProblem } from '../../solvers/smo/problem.js';
+import { shiftSum } from '../../solvers/smo/start.js';
+import type { Estimator } from '../estimator.js';
+import {
+  expectKernelModelState,
+  type KernelModelState,
+  KernelRegressorModel,
+  toTargets,
+  toWeightedData,
+} from '../kernel-model.js';
+import { fitSingle } from './single-fit.js';
+import {
+  readSmoFitOptions,
+  type SmoFitOptions,
+  type SmoOptions,
+  type SmoSettings,
+  smoRules,
+  toCosts,
+} from './smo-fit.js';
+
+export interface SVROptions extends SmoOptions {
+  /** The cost of an error beyond epsilon. Default: 1. */
+  C?: number;
+  /** Errors up to this size are free. Default: 0.1. */
+  epsilon?: number;
+}
+
+export interface NuSVROptions extends SmoOptions {
+  C?: number;
+  /** At most this share of the rows lie outside the tube, whose width is found. Default: 0.5. */
+  nu?: number;
+}
+
+export interface SVRState extends KernelModelState {
+  /** Unknown for a model from a LIBSVM file. */
+  readonly epsilon?: number;
+}
+
+export class SVRModel extends KernelRegressorModel<SVRState> {
+  /** Half the width of the tube: as given to `SVR`, or as found by `NuSVR`. */
+  readonly epsilon: number | undefined;
+
+  /** @internal */
+  constructor(state: SVRState) {
+    super(state);
+    this.epsilon = state.epsilon;
+    Object.freeze(this);
+  }
+
+  /** @internal */
+  static restore(state: SVRState): SVRModel {
+    expectKernelModelState(state);
+    expectSaved(state.epsilon === undefined || Number.isFinite(state.epsilon), 'epsilon');
+    return new SVRModel(state);
+  }
+}
+
+/**
+ * Each row has a variable in [0, C] that pulls f up, and n places later one in [-C, 0] that pulls it down. The linear
+ * terms are epsilon - y and -epsilon - y. With nu instead, each half keeps the sum nu C W / 2, and epsilon is a multiplier.
+ */
+async function fitRegressor(
+  estimator: SVR | NuSVR,
+  input: MatrixInput,
+  y: ArrayLike<number>,
+  fitOptions?: SmoFitOptions,
+): Promise<SVRModel> {
+  const { options } = estimator;
+  const fit = readSmoFitOptions(fitOptions);
+  const data = toWeightedData(input, fit.sampleWeight);
+  const { targets, mean, spread } = toTargets(y, data.weights);
+  const n = data.rows.length;
+  const costs = toCosts(options.C, gather(data.weights, data.rows));
+  const epsilon = 'epsilon' in options ? options.epsilon : 0;
+  const [linear, lower, upper] = [0, 1, 2].map(() => new Float64Array(2 * n));
+  for (let i = 0; i < n; i++) {
+    // The bias absorbs the mean, and a large one would cost the gradient its digits.
+    const target = targets[data.rows[i]] - mean;
+    [linear[i], upper[i]] = [epsilon - target, costs[i]];
+    [linear[n + i], lower[n + i]] = [-epsilon - target, -costs[i]];
+  }
+  // Targets on a small scale would meet an absolute tolerance before any fitting.
+  const scale = spread > 1e-14 * Math.abs(mean) ? spread : 1;
+  let problem: DualProblem = { groups: [data.rows], linear, lower, upper, toleranceScale: () => Math.min(1, scale) };
+  if ('nu' in options) {
+    const start = new Float64Array(2 * n);
+    shiftSum(start, problem, 0, n, (options.nu * sum(costs)) / 2);
+    shiftSum(start, problem, n, 2 * n, (-options.nu * sum(costs)) / 2);
+    problem = { ...problem, start, split: n };
+  }
+  const { state, solution } = await fitSingle(estimator, data, fit, problem, ({ beta, multipliers }) => ({
+    coefficients: beta.subarray(0, n).map((value, i) => value + beta[n + i]),
+    intercept: mean + sum(multipliers) / multipliers.length,
+  }));
+  const [up, down] = solution.multipliers;
+  return new SVRModel({ ...state, scale, epsilon: down === undefined ? epsilon : Math.max(0, (up - down) / 2) });
+}
+
+/** Support vector regression with the epsilon-insensitive loss. */
+export class SVR implements Estimator<number> {
+  readonly method = 'svr';
+  readonly task = 'regression';
+  readonly options: Readonly<SmoSettings & { C: number; epsilon: number }>;
+
+  constructor(options?: SVROptions) {
+    this.options = readOptions<SVR['options']>(
+      'SVR',
+      { C: positive(1), epsilon: nonNegative(0.1), ...smoRules() },
+      options,
+    );
+  }
+
+  fit(X: MatrixInput, y: ArrayLike<number>, options?: SmoFitOptions): Promise<SVRModel> {
+    return fitRegressor(this, X, y, options);
+  }
+}
+
+/** Support vector regression that finds epsilon, given the share of rows that may lie outside the tube. */
+export class NuSVR implements Estimator<number> {
+  readonly method = 'nu-svr';
+  readonly task = 'regression';
+  readonly options: Readonly<SmoSettings & { C: number; nu: number }>;
+
+  constructor(options?: NuSVROptions) {
+    this.options = readOptions<NuSVR['options']>(
+      'NuSVR',
+      { C: positive(1), nu: fraction(0.5), ...smoRules() },
+      options,
+    );
+  }
+
+  fit(X: MatrixInput, y: ArrayLike<number>, options?: SmoFitOptions): Promise<SVRModel> {
+    return fitRegressor(this, X, y, options);
+  }
+}
