@@ -52,3 +52,5 @@ export { NuSVC, type NuSVCOptions, SVC, type SVCOptions } from './methods/svm/sv
 export { SVCModel } from './methods/svm/svc-model.js';
 export { NuSVR, type NuSVROptions, SVR, SVRModel, type SVROptions } from './methods/svm/svr.js';
 export { type Method, methods } from './methods/table.js';
+export { type CrossValidation, type CrossValidationOptions, crossValidate } from './selection/cross-validate.js';
+export type { Scoring } from './selection/scoring.js';

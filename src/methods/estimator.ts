@@ -86,13 +86,17 @@ export function readRunOptions(owner: string, given: unknown): RunOptions {
 }
 
 /** `extra` holds the rules of options that only this method's `fit` has. */
-export function readFitOptions<Extra = unknown>(given: unknown, extra?: Rules<Extra>): FitOptions & Extra {
+export function readFitOptions<Extra = unknown>(
+  given: unknown,
+  extra?: Rules<Extra>,
+  owner = 'fit',
+): FitOptions & Extra {
   const rules: Rules<FitOptions> = {
     ...runRules(),
     onProgress: rule<(progress: Progress) => void>('a function', (value) => typeof value === 'function')(undefined),
     sampleWeight: checkedLater,
   };
-  return readOptions('fit', { ...rules, ...extra } as Rules<FitOptions & Extra>, given);
+  return readOptions(owner, { ...rules, ...extra } as Rules<FitOptions & Extra>, given);
 }
 
 /** Tells the caller of progress. `snapshot` is only evaluated when it is time to. */
