@@ -18,7 +18,7 @@ export function printFields(fields: Readonly<Record<string, string | number | un
 export function reportFields(report: Report): Record<string, string | undefined> {
   return {
     status: `${report.status} after ${report.iterations} iterations (${report.solver})`,
-    objective: report.objective.toPrecision(9),
+    objective: report.objective?.toPrecision(9),
     gap: report.gap?.toExponential(2),
     backend: `${report.backend} (${report.backendDetail}). ${report.backendReason}`,
     seconds: report.seconds.toFixed(3),

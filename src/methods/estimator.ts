@@ -52,7 +52,9 @@ export interface Outcome {
   readonly heavyRows?: number;
 }
 
-export interface Report extends Outcome, BackendReport {
+export interface Report extends Omit<Outcome, 'objective'>, BackendReport {
+  /** The primal value of the model. Only an imported model lacks it. */
+  readonly objective?: number;
   /** (objective - dualObjective) / objective: the most by which the model can miss the optimum. */
   readonly gap?: number;
   readonly seconds: number;

@@ -38,6 +38,8 @@ export interface NuSVROptions extends SmoOptions {
 export interface SVRState extends KernelModelState {
   /** Unknown for a model from a LIBSVM file. */
   readonly epsilon?: number;
+  /** The scale of a Laplace distribution of the residuals: `probA` of a LIBSVM file. */
+  readonly residualScale?: number;
 }
 
 export class SVRModel extends KernelRegressorModel<SVRState> {
@@ -55,6 +57,7 @@ export class SVRModel extends KernelRegressorModel<SVRState> {
   static restore(state: SVRState): SVRModel {
     expectKernelModelState(state);
     expectSaved(state.epsilon === undefined || Number.isFinite(state.epsilon), 'epsilon');
+    expectSaved(state.residualScale === undefined || Number.isFinite(state.residualScale), 'residualScale');
     return new SVRModel(state);
   }
 }
