@@ -1,0 +1,26 @@
+/** Gramian's own commands. */
+import { Command, CommanderError } from 'commander';
+import { version } from '../../package.json';
+import { LIBSVM_COMMANDS } from './libsvm/commands.js';
+import { addPredictCommand } from './predict.js';
+import { addTrainCommand } from './train.js';
+
+/** Gives whether the arguments were understood; if not, that has been printed. */
+export async function runProgram(args: readonly string[]): Promise<boolean> {
+  const program = new Command('gramian')
+    .description('Kernel machines on WebGPU and WebAssembly SIMD')
+    .version(version)
+    .showHelpAfterError('(add --help for usage)')
+    .exitOverride();
+  addTrainCommand(program);
+  addPredictCommand(program);
+  // Only for the list in the help: `main` runs these itself.
+  for (const [name, { summary }] of LIBSVM_COMMANDS) program.command(name).description(summary);
+  try {
+    await program.parseAsync(args, { from: 'user' });
+    return true;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0;
+    throw error;
+  }
+}
