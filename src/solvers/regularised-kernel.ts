@@ -76,7 +76,7 @@ export class RegularisedKernel {
     const n = rows.length;
     // C is held twice, once by the backend.
     const affordable = session.settings.memoryBytes / (32 * n);
-    const count = Math.max(1, Math.floor(Math.min(MAX_LANDMARKS, n / 2, 8 * Math.sqrt(n), affordable)));
+    const count = Math.max(1, Math.floor(Math.min(MAX_LANDMARKS, n, Math.max(256, 8 * Math.sqrt(n)), affordable)));
     const landmarks = shuffle(rows.slice(), random).slice(0, count);
     const C = new ScheduledData(session, { data: await this.#block(rows, landmarks), shape: [n, count] });
     const weights = ridge.map((value) => 1 / value);
@@ -86,7 +86,7 @@ export class RegularisedKernel {
       await this.#block(landmarks, landmarks),
     );
     // The shift only enlarges W, which keeps the preconditioner definite in spite of rounding.
-    const factor = await Cholesky.factor(session, inner, count, 1e-11);
+    const factor = await Cholesky.factor(session, inner, count, 1e-13);
     if (!factor) return undefined;
     return async (r) => {
       const scaled = r.map((value, i) => value * weights[i]);

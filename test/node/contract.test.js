@@ -177,7 +177,9 @@ describe.each(methods)('$name', (method) => {
     expect(await model.predict([])).toEqual([]);
   });
 
-  describe.runIf(method.task === 'classification')('as a classifier', () => {
+  if (method.task !== 'classification') return;
+
+  describe('as a classifier', () => {
     test.each([[[2, 1]], [[true, false]], [['spam', 'ham']], [[10, 9, -0.5]], [['b', '__proto__', '$array']]])(
       'gives back the labels %j',
       async (names) => {

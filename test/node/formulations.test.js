@@ -91,7 +91,7 @@ describe.each([
     expect(model.report).toMatchObject({ status: 'converged', backend });
     expect(relativeError(total(alpha), 0.1 * rows)).toBeLessThan(1e-10);
     for (const [i, value] of values.entries()) {
-      if (alpha[i] < 1) expect(value).toBeGreaterThan(-1e-3);
+      if (alpha[i] < 1) expect(value).toBeGreaterThan(0);
       if (alpha[i] > 0) expect(value).toBeLessThan(1e-3);
     }
     const norm = squaredNormOf(model) / 2;

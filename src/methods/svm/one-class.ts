@@ -86,7 +86,16 @@ export class OneClassSVM implements Estimator<unknown> {
     shiftSum(start, { lower, upper }, 0, start.length, total);
     // Decision values are in proportion to the total, so a small one must tighten the tolerance.
     const scale = Math.min(1, total);
-    const problem = { groups: [data.rows], linear, lower, upper, start, toleranceScale: () => scale };
+    // Rows on the boundary are accepted, so that no more than the share nu of the training rows is rejected.
+    const problem = {
+      groups: [data.rows],
+      linear,
+      lower,
+      upper,
+      start,
+      highMultiplier: true,
+      toleranceScale: () => scale,
+    };
     const { state } = await fitSingle(this, data, fit, problem, ({ beta, multipliers }) => ({
       coefficients: beta,
       intercept: multipliers[0],

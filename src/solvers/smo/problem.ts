@@ -18,6 +18,11 @@ export interface DualProblem {
   readonly start?: Float64Array;
   /** If given, the variables before this one and those from it on each keep their own sum (the nu formulations). */
   readonly split?: number;
+  /**
+   * Take the multiplier from just above the range that the free variables span, not from its middle. Every variable
+   * below its upper bound then has K beta + linear + b > 0.
+   */
+  readonly highMultiplier?: boolean;
   /** What to multiply the tolerance by, given the multipliers, where decision values are on a scale below 1. */
   toleranceScale?(multipliers: readonly number[]): number;
 }

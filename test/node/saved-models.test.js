@@ -1,0 +1,157 @@
+// Models saved by a release must open in every later one. To add the fixture of a new method or format version, run
+// `npm test -- saved-models` with GRAMIAN_ADD_FIXTURES=1; existing fixtures are never rewritten.
+import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { crc32 as zlibCrc32 } from 'node:zlib';
+import fc from 'fast-check';
+import { describe, expect, test } from 'vitest';
+import { root } from '../../scripts/project.js';
+import { decodeContainer, encodeContainer, FORMAT_VERSION } from '../../src/data/container.ts';
+import {
+  GramianError,
+  kernelProduct,
+  kernelSum,
+  loadModel,
+  methods,
+  onColumns,
+  Pipeline,
+  SVC,
+  scaled,
+} from '../../src/index.ts';
+import { toCsr } from '../support/generate.js';
+import { largestDifference } from '../support/oracle.js';
+import { TASKS } from '../support/tasks.js';
+
+const FIXTURES = join(root, 'test/fixtures/models');
+const current = join(FIXTURES, `v${FORMAT_VERSION}`);
+
+const asRecords = (X) => X.map(([a, b, c, d], i) => ({ a, b: i % 7 ? b : null, c, sign: d > 0 ? 'plus' : 'minus' }));
+/** Name, estimator, and what to do to the rows. */
+const SUBJECTS = [
+  ...methods.map((method) => [method.name, method.create()]),
+  ['svc-probabilities-sparse', new SVC({ probability: true }), toCsr],
+  [
+    'svc-ovr-combined',
+    new SVC({
+      multiClass: 'ovr',
+      kernel: kernelSum(scaled(2, 'rbf'), kernelProduct('linear', onColumns([0], 'laplacian'))),
+    }),
+  ],
+  ['pipeline', new Pipeline(new SVC())],
+  ['pipeline-table', new Pipeline(new SVC()), asRecords],
+];
+
+async function answersOf(model, rows) {
+  const outputs = model.classes || model.method === 'one-class' ? await model.decisionFunction(rows) : [];
+  const probabilities = model.hasProbabilities ? await model.predictProba(rows) : [];
+  return [await model.predict(rows), outputs, probabilities].flat(2);
+}
+
+if (process.env.GRAMIAN_ADD_FIXTURES) {
+  mkdirSync(current, { recursive: true });
+  for (const [name, estimator, as = (X) => X] of SUBJECTS.filter(
+    ([name]) => !existsSync(join(current, `${name}.gramian`)),
+  )) {
+    const [{ X, y }, held] = [30, 4].map((rows) => TASKS[estimator.task].make({ rows, seed: rows }));
+    const model = await estimator.fit(as(X), y);
+    const { method, options, report, classes } = model;
+    const rows = as(held.X);
+    writeFileSync(join(current, `${name}.gramian`), model.save());
+    writeFileSync(
+      join(current, `${name}.json`),
+      `${JSON.stringify({ fields: { method, options, report, classes }, rows, answers: await answersOf(model, rows) })}\n`,
+    );
+  }
+}
+
+const fixtures = readdirSync(FIXTURES, { recursive: true }).filter((name) => name.endsWith('.gramian'));
+const bytesOf = (name) => new Uint8Array(readFileSync(join(FIXTURES, name)));
+const expectationsOf = (name) => JSON.parse(readFileSync(join(FIXTURES, name.replace('.gramian', '.json'))));
+
+test.each(SUBJECTS)('%s has a fixture in the current format', (name) => {
+  expect(existsSync(join(current, `${name}.gramian`))).toBe(true);
+});
+
+describe.each(fixtures)('%s', (name) => {
+  test('opens whole, and answers as it did', async () => {
+    const { fields, rows, answers } = expectationsOf(name);
+    const model = await loadModel(bytesOf(name));
+    expect(model).toMatchObject(fields);
+    expect(largestDifference(await answersOf(model, rows), answers)).toBeLessThan(1e-10);
+  });
+
+  test('with any one field replaced under a valid checksum, it gives a typed error or a model that works', async () => {
+    const { rows } = expectationsOf(name);
+    const pathsIn = (value, path) =>
+      typeof value !== 'object' || value === null || ArrayBuffer.isView(value)
+        ? [path]
+        : [path, ...Object.keys(value).flatMap((key) => pathsIn(value[key], [...path, key]))];
+    for (const path of pathsIn(decodeContainer(bytesOf(name)), []).slice(1)) {
+      for (const replacement of [undefined, null, -1, 1e12, 'x', [], Int32Array.of(1e6), Float64Array.of(Number.NaN)]) {
+        const state = decodeContainer(bytesOf(name));
+        path.slice(0, -1).reduce((value, key) => value[key], state)[path.at(-1)] = replacement;
+        const outcome = await loadModel(encodeContainer(state))
+          .then((model) => model.predict(rows))
+          .catch((error) => error);
+        const works = Array.isArray(outcome) && outcome.every((value) => value !== undefined && !Number.isNaN(value));
+        expect(works || outcome instanceof GramianError, `${path.join('.')} = ${replacement}: ${outcome}`).toBe(true);
+      }
+    }
+  });
+});
+
+describe('damage', () => {
+  const bytes = bytesOf('v1/svc.gramian');
+
+  test('every truncation and every flipped bit is refused', async () => {
+    for (let at = 0; at < bytes.length; at++) {
+      await expect(loadModel(bytes.subarray(0, at))).rejects.toThrow(at === 0 ? 'empty' : 'truncated');
+      await expect(loadModel(bytes.with(at, bytes[at] ^ (1 << (at % 8))))).rejects.toMatchObject({
+        code: expect.stringMatching(/INVALID_MODEL|MODEL_TOO_NEW/),
+      });
+    }
+  });
+
+  test('a newer version or method asks for an upgrade', async () => {
+    const error = { code: 'MODEL_TOO_NEW', message: expect.stringContaining('Upgrade') };
+    await expect(loadModel(bytes.with(8, FORMAT_VERSION + 1))).rejects.toMatchObject(error);
+    await expect(
+      loadModel(encodeContainer({ ...decodeContainer(bytes), method: 'time-travel' })),
+    ).rejects.toMatchObject(error);
+  });
+
+  test.each([undefined, 7, 'model.gramian', '{"a":1}', '{"format":"gramian-model","base64":"!"}'])(
+    '%j is not a model',
+    (saved) => expect(loadModel(saved)).rejects.toMatchObject({ code: 'INVALID_MODEL' }),
+  );
+
+  test('the checksum is the standard CRC-32', () => {
+    expect(new DataView(bytes.buffer).getUint32(bytes.length - 4, true)).toBe(zlibCrc32(bytes.subarray(0, -4)));
+  });
+});
+
+test('the container gives back any tree of JSON values and typed arrays, from any alignment', () => {
+  const noNegativeZero = (array) => array.map((value) => (value === 0 ? 0 : value));
+  const arrays = [
+    fc.float64Array(),
+    fc.int32Array(),
+    fc.int16Array().map((values) => new Float64Array(values)),
+    fc.float32Array().map((values) => new Float64Array(values)),
+  ];
+  const leaf = fc.oneof(
+    fc.string(),
+    fc.integer(),
+    fc.constantFrom(Infinity, Number.NaN, null, 0.1),
+    ...arrays.map((array) => array.map(noNegativeZero)),
+  );
+  fc.assert(
+    fc.property(
+      fc.dictionary(fc.constantFrom('a', '$array', '$$', '$number'), fc.array(leaf), { noNullPrototype: true }),
+      (tree) => {
+        const shifted = Uint8Array.from([0, ...encodeContainer(tree)]).subarray(1);
+        expect(decodeContainer(shifted)).toEqual(tree);
+      },
+    ),
+    { seed: 1 },
+  );
+});
