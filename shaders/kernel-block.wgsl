@@ -1,7 +1,7 @@
 // Kernel-matrix construction: output[i * columns + j] = k(row_i, column_j).
 // Grid: (tiles of rows, tiles of columns).
 
-@compute @workgroup_size(8, 16)
+@compute @workgroup_size(8, THREAD_ROWS)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) thread: vec3u) {
   let firstRow = group.x * TILE_ROWS;
   let firstColumn = group.y * TILE_COLUMNS;

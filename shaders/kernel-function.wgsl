@@ -1,7 +1,8 @@
 // k(a, b) = finish(scale * sum_k term(a_k, b_k) + offset(a) + offset(b)), as planned by src/engine/kernel-plan.ts.
 //
-// A workgroup of 8 x 16 threads takes a tile of 64 rows by 32 columns, and a thread 4 x 4 of it. The input starts
-// with the job's row list, then its column list. dense-sums.wgsl or sparse-sums.wgsl supplies `sumTerms`,
+// A workgroup of 8 x THREAD_ROWS threads takes a tile of 4 THREAD_ROWS rows by 32 columns, and a thread 4 x 4 of it.
+// THREAD_ROWS and STAGE are declared before this file, by the tile shape in use. The input starts with the job's row
+// list, then its column list. dense-sums.wgsl or sparse-sums.wgsl supplies `sumTerms`,
 // `rowOffset` and `columnOffset`.
 
 struct Job {
@@ -23,7 +24,8 @@ struct Job {
 override TERM: u32;
 override FINISH: u32;
 
-const TILE_ROWS = 64u;
+const TILE_ROWS = 4u * THREAD_ROWS;
+const THREADS = 8u * THREAD_ROWS;
 const TILE_COLUMNS = 32u;
 
 // Past the end of a list these repeat its last entry, whose results are then unused.

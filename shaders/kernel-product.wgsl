@@ -10,7 +10,7 @@ var<workgroup> tile: array<vec4f, TILE_ROWS * TILE_COLUMNS / 4u>;
 // Two threads share a row, and take every other vector.
 const VECTORS_PER_THREAD = 8u;
 
-@compute @workgroup_size(8, 16)
+@compute @workgroup_size(8, THREAD_ROWS)
 fn main(
   @builtin(workgroup_id) group: vec3u,
   @builtin(local_invocation_id) thread: vec3u,

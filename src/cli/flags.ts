@@ -20,6 +20,7 @@ export interface MethodFlags {
   nu?: number;
   epsilon?: number;
   alpha?: number;
+  rank?: number;
   probability?: boolean;
   classWeight?: unknown;
   solver?: string;
@@ -77,6 +78,11 @@ export function addMethodFlags(command: Command): Command {
     .option('--nu <share>', 'of nu-svc, nu-svr and one-class', parseNumber)
     .option('--epsilon <number>', 'of svr', parseNumber)
     .option('--alpha <number>', 'of kernel-ridge', parseNumber)
+    .option(
+      '--rank <count>',
+      'svc and kernel-ridge: fit on this many low-rank features, for very many rows',
+      parseNumber,
+    )
     .option('--probability', 'calibrate class probabilities')
     .option('--class-weight <weights>', "'balanced', or JSON from label to weight", (text) =>
       text === 'balanced' ? text : parseObject(text),
@@ -109,6 +115,7 @@ export function estimatorFrom(flags: MethodFlags): { method: Method; estimator: 
     nu,
     epsilon,
     alpha,
+    rank,
     probability,
     classWeight,
     solver,
@@ -121,7 +128,7 @@ export function estimatorFrom(flags: MethodFlags): { method: Method; estimator: 
   } = flags;
   const options: Record<string, unknown> = {
     ...flags.options,
-    ...defined({ C, nu, epsilon, alpha, probability, classWeight, solver, tol, maxIter }),
+    ...defined({ C, nu, epsilon, alpha, rank, probability, classWeight, solver, tol, maxIter }),
   };
   const kernel = defined({ type, gamma, degree, coef0 });
   if (Object.keys(kernel).length > 0) {

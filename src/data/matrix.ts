@@ -63,6 +63,18 @@ export function takeRows(X: Matrix, rows: ArrayLike<number>): Matrix {
   return isCsr(X) ? { data, indices: gather(X.indices, new Int32Array(size)), indptr, shape } : { data, shape };
 }
 
+/** Rows `first .. end - 1`, sharing X's values. */
+export function sliceRows(X: Matrix, first: number, end: number): Matrix {
+  const [from, to] = [rowStart(X, first), rowStart(X, end)];
+  const part = { data: X.data.subarray(from, to), shape: [end - first, X.shape[1]] as const };
+  if (!isCsr(X)) return part;
+  return {
+    ...part,
+    indices: X.indices.subarray(from, to),
+    indptr: X.indptr.slice(first, end + 1).map((at) => at - from),
+  };
+}
+
 /** A copy of the listed columns, in the list's order. Columns that sparse rows lack count as zeros. */
 export function takeColumns(X: Matrix, columns: ArrayLike<number>): Matrix {
   const shape = [X.shape[0], columns.length] as const;

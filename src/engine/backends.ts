@@ -5,6 +5,7 @@ import { platform } from '../platform/current.js';
 import { type CpuBackend, openCpuBackend } from './cpu/backend.js';
 import type { BackendName, DeviceBackend, HostBackend } from './operations.js';
 import { referenceBackend } from './reference/backend.js';
+import { gpuPays, type Tuning, tune } from './tuning.js';
 
 /** `GPUDevice` where the application's type library declares it. */
 export type HostDevice = typeof globalThis extends { GPUDevice: { prototype: infer Device } } ? Device : object;
@@ -40,6 +41,7 @@ export class Backends {
   readonly settings: EngineSettings;
   #cpu: Promise<CpuBackend> | undefined;
   #gpu: Promise<DeviceBackend> | undefined;
+  #tuned: { device: DeviceBackend; tuning: Promise<Tuning> } | undefined;
   #users = 0;
   #cancelIdle: (() => void) | undefined;
   disposed = false;
@@ -116,15 +118,26 @@ export class Backends {
       hostNote = ` ${messageOf(error)}`;
       return referenceBackend;
     });
-    if (backend === 'webgpu') return { host, device: await this.#device(), reason: asked + hostNote };
-    if (work < GPU_WORTHWHILE_WORK && !device) {
-      return { host, device: undefined, reason: `The work is too small to gain from a GPU.${hostNote}` };
-    }
+    const onHost = (reason: string): Choice => ({ host, device: undefined, reason: reason + hostNote });
+    const isLarge = work >= GPU_WORTHWHILE_WORK;
+    if (backend === 'auto' && !isLarge && !device) return onHost('The work is too small to gain from a GPU.');
     try {
-      return { host, device: await this.#device(), reason: `A hardware GPU is available.${hostNote}` };
+      const gpu = await this.#device();
+      const tuning = isLarge && !gpu.software ? await this.#tuningOf(gpu, host) : undefined;
+      if (backend === 'webgpu') return { host, device: gpu, reason: asked + hostNote };
+      if (tuning && !device && !gpuPays(tuning, work)) {
+        return onHost(`As measured on this machine, the CPU does work of this size faster than ${gpu.description}.`);
+      }
+      return { host, device: gpu, reason: `A hardware GPU is available.${hostNote}` };
     } catch (error) {
-      return { host, device: undefined, reason: messageOf(error) + hostNote };
+      if (backend === 'webgpu') throw error;
+      return onHost(messageOf(error));
     }
+  }
+
+  #tuningOf(device: DeviceBackend, host: HostBackend): Promise<Tuning> {
+    if (this.#tuned?.device !== device) this.#tuned = { device, tuning: tune(device, host) };
+    return this.#tuned.tuning;
   }
 
   /** A device of our own that was lost is replaced; the application's cannot be. */

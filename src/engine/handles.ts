@@ -19,6 +19,11 @@ export interface KernelSelection {
   precision?: Precision;
 }
 
+export interface BlockSelection extends KernelSelection {
+  /** An array to fill, of exactly the block's size, in place of a new one. */
+  out?: Float32Array | Float64Array;
+}
+
 export type RowSelection = Omit<KernelSelection, 'columns'>;
 
 /** The rule for a list of positions below `size`. */
@@ -88,11 +93,16 @@ export class KernelMatrix extends Handle {
   }
 
   /** The selected entries, row by row. They are f64 if that was asked for, or if f32 cannot hold them. */
-  async block(selection?: KernelSelection): Promise<{ data: FloatArray; shape: [number, number] }> {
+  async block({ out: given, ...selection }: BlockSelection = {}): Promise<{ data: FloatArray; shape: [number, number] }> {
     const { rows, columns, precision } = this.#select('block', selection);
+    const size = rows.length * columns.length;
     const stored = this.#operator.entryError.f32 < Infinity ? precision : 'f64';
-    return this.use(rows.length * columns.length * (stored === 'f32' ? 4 : 8), async () => {
-      const out = floatArray(stored, rows.length * columns.length);
+    const holdsValues = given instanceof Float64Array || (given instanceof Float32Array && stored === 'f32');
+    if (given !== undefined && !(holdsValues && given.length === size)) {
+      throw invalidData(`out must be a ${stored === 'f32' ? 'Float32Array or ' : ''}Float64Array of ${size}; received ${show(given)}.`);
+    }
+    return this.use(given ? 0 : size * (stored === 'f32' ? 4 : 8), async () => {
+      const out = given ?? floatArray(stored, size);
       await this.#operator.blocks([{ rows, columns, out }], stored);
       for (let i = 0; this.#unitDiagonal && i < rows.length; i++) {
         for (let j = columns.indexOf(rows[i]); j >= 0; j = columns.indexOf(rows[i], j + 1))

@@ -29,6 +29,12 @@ export interface ProductRequest {
   readonly out: Float64Array;
 }
 
+/** An operator of a backend. It takes its memory on first use. */
+export interface Resident {
+  /** The most that its copies of the rows take. */
+  readonly residentBytes: number;
+}
+
 export interface Resource {
   dispose(): void;
 }
@@ -66,8 +72,8 @@ export interface WeightedRows {
  * X' diag(o) X, so labels never reach the engine.
  */
 export interface DataOperator extends Resource {
-  /** X p, in f64. */
-  times(p: Float64Array): Promise<Float64Array>;
+  /** X p, in f64; written into `out` if that is given. */
+  times(p: Float64Array, out?: Float64Array): Promise<Float64Array>;
   /** X' v, in f64. */
   transposeTimes(v: Float64Array): Promise<Float64Array>;
   /** sum_i weight_i x_i x_i', m x m. */
@@ -148,14 +154,23 @@ interface Backend<Data> extends Resource {
   /** The adapter, or the threads and instructions in use. */
   readonly description: string;
   /** Undefined if this backend cannot hold the data. */
-  kernelOperator(kernel: BasicKernel<number>, A: Matrix, B: Matrix, context: WorkContext): KernelOperator | undefined;
+  kernelOperator(
+    kernel: BasicKernel<number>,
+    A: Matrix,
+    B: Matrix,
+    context: WorkContext,
+  ): (KernelOperator & Partial<Resident>) | undefined;
   dataOperator(X: Matrix, context: WorkContext): Data;
 }
 
-export interface HostBackend extends Backend<DataOperator> {
+export interface HostBackend extends Backend<DataOperator & Partial<Resident>> {
   routines(context: WorkContext): HostRoutines;
 }
 
 export interface DeviceBackend extends Backend<BulkDataOperator | undefined> {
   readonly lost: boolean;
+  readonly software: boolean;
+  /** The number of tile shapes to choose from. A choice holds for the operators made after it. */
+  readonly tileShapes: number;
+  useTileShape(position: number): void;
 }

@@ -27,8 +27,10 @@ export class ScheduledData implements DataOperator {
     this.#device = device;
     this.#suitsF32 = suitsF32(X.data);
     this.#rowLength = X.data.length / X.shape[0];
+    const release = session.reserve(host.residentBytes ?? 0, "The engine's copy of the rows");
     this.dispose = session.own({
       dispose() {
+        release();
         host.dispose();
         device?.dispose();
       },
@@ -39,8 +41,8 @@ export class ScheduledData implements DataOperator {
     this.#verifier = new GramVerifier(exact, X, verify === 'full');
   }
 
-  times(p: Float64Array): Promise<Float64Array> {
-    return this.session.onHost(this.X.data.length, () => this.#host.times(p));
+  times(p: Float64Array, out?: Float64Array): Promise<Float64Array> {
+    return this.session.onHost(this.X.data.length, () => this.#host.times(p, out));
   }
 
   transposeTimes(v: Float64Array): Promise<Float64Array> {

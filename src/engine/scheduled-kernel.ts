@@ -49,8 +49,10 @@ export class ScheduledKernel implements KernelOperator {
     const device = session.device?.kernelOperator(kernel, A, B, session);
     this.#host = host ?? reference;
     this.#device = device && device.entryError.f32 < Infinity ? device : undefined;
+    const release = session.reserve(host?.residentBytes ?? 0, "The engine's copy of the rows");
     this.dispose = session.own({
       dispose() {
+        release();
         host?.dispose();
         device?.dispose();
       },

@@ -49,6 +49,7 @@ export class Session implements WorkContext, HostRoutines {
   readonly #startedOnDevice: boolean;
   #reason: string;
   #sliceEnd = performance.now() + SLICE_MILLISECONDS;
+  #reservedBytes = 0;
   #closed = false;
 
   private constructor(
@@ -84,6 +85,28 @@ export class Session implements WorkContext, HostRoutines {
 
   warn(message: string): void {
     this.#warnings.add(message);
+  }
+
+  /** What is left of `memoryBytes`. */
+  get spareBytes(): number {
+    return this.settings.memoryBytes - this.#reservedBytes;
+  }
+
+  /** Counts memory against the budget before it is taken, and gives the function that uncounts it. */
+  reserve(bytes: number, purpose: string, advice = 'Raise memoryBytes, or use fewer rows or features.'): () => void {
+    if (bytes > this.spareBytes) {
+      const [needed, spare, all] = [bytes, this.spareBytes, this.settings.memoryBytes].map((size) =>
+        (size / 2 ** 20).toFixed(1),
+      );
+      throw new GramianError(
+        'TOO_LARGE',
+        `${purpose} needs ${needed} MiB, and memoryBytes leaves ${spare} of ${all}. ${advice}`,
+      );
+    }
+    this.#reservedBytes += bytes;
+    return () => {
+      this.#reservedBytes -= bytes;
+    };
   }
 
   /** Disposes of the resource when the session closes, or earlier through the function returned. */

@@ -46,6 +46,10 @@ export interface Outcome {
   readonly precision: Precision;
   /** SMO: the largest violation of the optimality conditions, which `tol` bounds. */
   readonly violation?: number;
+  /** SMO: the rounds that it took, each with at most two readbacks from a GPU. */
+  readonly rounds?: number;
+  /** The number of low-rank features used. The objectives and the gap are those of the problem on these features. */
+  readonly rank?: number;
   /** Iterative linear solvers: their steps in all. */
   readonly pcgIterations?: number;
   /** Interior point: the rows that were summed in f64 at the last step. */

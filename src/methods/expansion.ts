@@ -1,6 +1,6 @@
 /** Decision functions of the form f(x) = sum_j coefficient_j k(x, supportVector_j) + intercept. */
 import { toMatrix } from '../data/input.js';
-import { type CsrMatrix, isCsr, type Matrix, range, takeRows } from '../data/matrix.js';
+import { type CsrMatrix, isCsr, type Matrix, range, sliceRows, takeRows } from '../data/matrix.js';
 import { expectFloats, expectMatrix, expectPositions, expectSaved } from '../data/saved.js';
 import { concatIndices, norm, selectMarked } from '../data/vector.js';
 import { kernelWork, openKernel } from '../engine/kernel-operator.js';
@@ -130,7 +130,11 @@ const ALLOWED_ERROR = 2e-4;
 /** Below this many multiply-adds f64 is as good as free. */
 const SMALL_WORK = 2e7;
 /** Decision values held at once. */
-const BATCH_VALUES = 2 ** 20;
+const BATCH_VALUES = 2 ** 18;
+const MIN_BATCH_ROWS = 8;
+/** At most, when rows that are a third full are stored densely in both precisions. */
+const RESIDENT_BYTES_A_VALUE = 40;
+const MAX_SLICE_BYTES = 2 ** 29;
 
 /** The precision that keeps K times each of the vectors accurate, for results whose meaningful size is `scale`. */
 export function precisionFor(kernel: KernelOperator, vectors: readonly Float64Array[], scale: number): Precision {
@@ -147,36 +151,55 @@ export function evaluateExpansion(
   scale = 1,
 ): Promise<void> {
   const { supportVectors, intercept, coefficients } = expansion;
-  const [n, count] = [X.shape[0], intercept.length];
+  const n = X.shape[0];
   const work = kernelWork(supportVectors, n * supportVectors.shape[0]);
   return withSession(options, work, async (session) => {
-    const kernel = openKernel(session, expansion.kernel, X, supportVectors);
     const blocks = toBlocks(expansion);
     const vectors = Array.from(intercept, (_, f) =>
       coefficients.data.subarray(coefficients.indptr[f], coefficients.indptr[f + 1]),
     );
-    const precision = session.device || work > SMALL_WORK ? precisionFor(kernel, vectors, scale) : 'f64';
-
-    const batch = Math.min(n, Math.ceil(BATCH_VALUES / Math.max(1, count)));
-    const results = blocks.map(({ functions }) => new Float64Array(functions.length * batch));
-    const values = new Float64Array(count);
-    for (let first = 0; first < n; first += batch) {
-      const rows = range(first, Math.min(n, first + batch));
-      const size = rows.length;
-      const requests = blocks.map((block, b) => ({
-        ...block,
-        rows,
-        out: results[b].subarray(0, block.functions.length * size),
-      }));
-      await kernel.products(requests, precision);
-      for (let i = 0; i < size; i++) {
-        values.set(intercept);
-        for (const { functions, out } of requests)
-          for (let v = 0; v < functions.length; v++) values[functions[v]] += out[v * size + i];
-        visit(values);
-      }
+    // The engine copies a slice of the rows at a time, so that any number of them fits in memory.
+    const bytesARow = (RESIDENT_BYTES_A_VALUE * (4 * n + X.data.length)) / n;
+    const slice = Math.ceil(Math.min(session.spareBytes / 4, MAX_SLICE_BYTES) / bytesARow);
+    for (let first = 0; first < n; first += slice) {
+      const rows = sliceRows(X, first, Math.min(n, first + slice));
+      const kernel = openKernel(session, expansion.kernel, rows, supportVectors);
+      const precision = session.device || work > SMALL_WORK ? precisionFor(kernel, vectors, scale) : 'f64';
+      await visitRows(kernel, rows.shape[0], blocks, intercept, precision, visit);
+      kernel.dispose();
     }
   });
+}
+
+async function visitRows(
+  kernel: KernelOperator,
+  n: number,
+  blocks: readonly Block[],
+  intercept: Float64Array,
+  precision: Precision,
+  visit: RowVisitor,
+): Promise<void> {
+  const batch = Math.min(n, Math.max(MIN_BATCH_ROWS, Math.ceil(BATCH_VALUES / Math.max(1, intercept.length))));
+  const results = blocks.map(({ functions }) => new Float64Array(functions.length * batch));
+  const values = new Float64Array(intercept.length);
+  for (let first = 0; first < n; first += batch) {
+    const rows = range(first, Math.min(n, first + batch));
+    const size = rows.length;
+    const requests = blocks.map((block, b) => ({
+      ...block,
+      rows,
+      out: results[b].subarray(0, block.functions.length * size),
+    }));
+    await kernel.products(requests, precision);
+    for (let i = 0; i < size; i++) {
+      values.set(intercept);
+      for (let b = 0; b < requests.length; b++) {
+        const { functions, out } = requests[b];
+        for (let v = 0; v < functions.length; v++) values[functions[v]] += out[v * size + i];
+      }
+      visit(values);
+    }
+  }
 }
 
 /** The most entries that `dualCoef` spells out. */

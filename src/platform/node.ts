@@ -19,6 +19,12 @@ async function loadDawn(): Promise<GPU | string> {
   }
 }
 
+function cacheFile(key: string): string {
+  const { join } = process.getBuiltinModule('node:path');
+  const folder = process.env.XDG_CACHE_HOME || join(process.getBuiltinModule('node:os').homedir(), '.cache');
+  return join(folder, 'gramian', `${key.replace(/\W+/g, '-').slice(0, 200)}.json`);
+}
+
 export function nodePlatform(): Platform {
   return {
     cores: process.getBuiltinModule('node:os').availableParallelism(),
@@ -47,6 +53,24 @@ export function nodePlatform(): Platform {
       const unpacker = process.getBuiltinModule('node:zlib').createGunzip({ chunkSize: 2 ** 20 });
       // An error on either side reaches the reader through `unpacker`.
       return process.getBuiltinModule('node:stream').pipeline(chunks, unpacker, () => {});
+    },
+    recall(key) {
+      try {
+        return JSON.parse(process.getBuiltinModule('node:fs').readFileSync(cacheFile(key), 'utf8'));
+      } catch {
+        return undefined;
+      }
+    },
+    remember(key, value) {
+      const { mkdirSync, renameSync, writeFileSync } = process.getBuiltinModule('node:fs');
+      try {
+        const file = cacheFile(key);
+        mkdirSync(process.getBuiltinModule('node:path').dirname(file), { recursive: true });
+        writeFileSync(`${file}.${process.pid}`, JSON.stringify(value));
+        renameSync(`${file}.${process.pid}`, file);
+      } catch {
+        // The home folder may be missing or read-only.
+      }
     },
     webgpu: async () => globalThis.navigator?.gpu ?? loadDawn(),
   };

@@ -13,6 +13,9 @@ export interface Platform {
   /** Calls back after a delay, without keeping the process alive. Gives a function that cancels it. */
   whenIdle(milliseconds: number, callback: () => void): () => void;
   gunzip(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array>;
+  /** A small store of JSON that outlives the process or page. Where there is none, nothing is remembered. */
+  recall(key: string): unknown;
+  remember(key: string, value: unknown): void;
   /** The entry point of WebGPU, or a sentence on what is missing. */
   webgpu(): Promise<GPU | string>;
 }

@@ -54,6 +54,20 @@ export function webPlatform(): Platform {
       });
       return readStream(packed.pipeThrough(new DecompressionStream('gzip')));
     },
+    recall(key) {
+      try {
+        return JSON.parse(localStorage.getItem(key) ?? 'null');
+      } catch {
+        return undefined;
+      }
+    },
+    remember(key, value) {
+      try {
+        localStorage.setItem(key, JSON.stringify(value));
+      } catch {
+        // Workers have no localStorage, and a page may be denied it.
+      }
+    },
     webgpu: async () =>
       globalThis.navigator?.gpu ?? 'navigator.gpu is missing: this browser has no WebGPU, or the page is not on HTTPS',
   };

@@ -74,8 +74,8 @@ export class RegularisedKernel {
   async #nystromPreconditioner(random: Random): Promise<((r: Float64Array) => Promise<Float64Array>) | undefined> {
     const { session, rows, ridge } = this;
     const n = rows.length;
-    // C is held twice, once by the backend.
-    const affordable = session.settings.memoryBytes / (32 * n);
+    // An entry of C takes 8 bytes here and 12 in the backend; half of the memory is left for the rest.
+    const affordable = session.spareBytes / (40 * n);
     const count = Math.max(1, Math.floor(Math.min(MAX_LANDMARKS, n, Math.max(256, 8 * Math.sqrt(n)), affordable)));
     const landmarks = shuffle(rows.slice(), random).slice(0, count);
     const C = new ScheduledData(session, { data: await this.#block(rows, landmarks), shape: [n, count] });

@@ -173,7 +173,8 @@ describe('the parts of a step', () => {
       ).transpose();
       const expected = solve(jacobian, Matrix.columnVector(residual).neg()).to1DArray();
 
-      const newton = new NewtonSystem({ data, y, cost }, point, await data.times(point.w));
+      const newton = new NewtonSystem({ data, y, cost }, point);
+      newton.update(await data.times(point.w));
       const pull = await data.transposeTimes(newton.o);
       const reduced = new ReducedSystem(session, X, data, 'direct');
       await reduced.reweight({ o: newton.o, sigma: newton.sigma, pull, mu: 1 });

@@ -13,6 +13,7 @@ const MAX_SPANS = 32;
 const ENTRIES_PER_SPAN = 5e4;
 
 export class CpuDataOperator implements DataOperator {
+  readonly residentBytes: number;
   readonly #arena: Arena;
   readonly #columns: number;
   /** Columns, padded for the register tile. */
@@ -20,7 +21,8 @@ export class CpuDataOperator implements DataOperator {
   readonly #rowLength: number;
   readonly #allRows: Int32Array;
   /** For sparse rows, the addresses of their values, indptr and indices. */
-  readonly #csr: number[] | undefined;
+  #csr: number[] | undefined;
+  readonly #isSparse: boolean;
   readonly #dense: Partial<Record<Precision, number>> = {};
   #sweepScratch = 0;
 
@@ -36,20 +38,13 @@ export class CpuDataOperator implements DataOperator {
     this.#width = roundUp(m, 8);
     this.#allRows = range(0, n);
     this.#rowLength = this.#width;
-    if (nonZeros > DENSE_ABOVE * n * m) return;
-    const { data, indptr, indices } = toCsr(X);
-    const arena = this.#arena;
-    this.#rowLength = 1 + nonZeros / n;
-    try {
-      this.#csr = [arena.copyFloats(data, 'f64'), arena.copyIntegers(indptr), arena.copyIntegers(indices)];
-    } catch (error) {
-      arena.release();
-      throw error;
-    }
+    this.#isSparse = nonZeros <= DENSE_ABOVE * n * m;
+    if (this.#isSparse) this.#rowLength = 1 + nonZeros / n;
+    this.residentBytes = 12 * n * this.#rowLength;
   }
 
-  times(p: Float64Array): Promise<Float64Array> {
-    return this.#sweep(this.#allRows, p, undefined, 'f64');
+  times(p: Float64Array, out?: Float64Array): Promise<Float64Array> {
+    return this.#sweep(this.#allRows, p, undefined, 'f64', { into: out });
   }
 
   transposeTimes(v: Float64Array): Promise<Float64Array> {
@@ -57,17 +52,17 @@ export class CpuDataOperator implements DataOperator {
   }
 
   gramTimes({ rows, weights }: WeightedRows, p: Float64Array, precision: Precision): Promise<Float64Array> {
-    return this.#sweep(rows, p, weights, this.#csr ? 'f64' : precision);
+    return this.#sweep(rows, p, weights, this.#isSparse ? 'f64' : precision);
   }
 
   gramDiagonal({ rows, weights }: WeightedRows, precision: Precision): Promise<Float64Array> {
-    return this.#sweep(rows, undefined, weights, this.#csr ? 'f64' : precision, true);
+    return this.#sweep(rows, undefined, weights, this.#isSparse ? 'f64' : precision, { squared: true });
   }
 
   gram({ rows, weights }: WeightedRows, precision: Precision): Promise<Float64Array> {
     const [m, width] = [this.#columns, this.#width];
     // Dense rows are shared out by panels of columns, and need spans only when there are few panels.
-    const wanted = this.#csr ? (rows.length * this.#rowLength ** 2) / (16 * width * width) : 256 / width;
+    const wanted = this.#isSparse ? (rows.length * this.#rowLength ** 2) / (16 * width * width) : 256 / width;
     const spans = Math.max(1, Math.floor(Math.min(8, wanted, rows.length / CHUNK_ROWS)));
     // Each job takes as many rows as stay in the cache while all panels read them.
     const spanRows = Math.min(Math.ceil(rows.length / spans), roundUp(2 ** 18 / this.#rowLength, CHUNK_ROWS));
@@ -80,8 +75,17 @@ export class CpuDataOperator implements DataOperator {
         for (let span = 0; span < spans && first < rows.length; span++, first += spanRows) {
           const count = Math.min(spanRows, rows.length - first);
           const part = { list: list + 4 * first, weights: weightList + 8 * first, count };
-          if (this.#csr) {
-            tasks.push([Routine.sparseGram, 8, ...this.#csr, width, part.list, part.weights, count, partials[span]]);
+          if (this.#isSparse) {
+            tasks.push([
+              Routine.sparseGram,
+              8,
+              ...this.#sparseRows(),
+              width,
+              part.list,
+              part.weights,
+              count,
+              partials[span],
+            ]);
           } else {
             const matrix = { values: this.#denseValues(precision), precision, stride: width, width };
             tasks.push(...denseGramTasks(matrix, scratch, part, partials[span]));
@@ -109,7 +113,7 @@ export class CpuDataOperator implements DataOperator {
     p: Float64Array | undefined,
     weights: Float64Array | undefined,
     precision: Precision,
-    squared = false,
+    { squared = false, into }: { squared?: boolean; into?: Float64Array } = {},
   ): Promise<Float64Array> {
     const width = this.#width;
     const spans = Math.min(
@@ -118,8 +122,8 @@ export class CpuDataOperator implements DataOperator {
     );
     const spanRows = roundUp(rows.length / spans, 8);
     return withArena(this.pool.heap, async (arena) => {
-      const matrix = this.#csr
-        ? [Routine.sparseSweep, 8, ...this.#csr]
+      const matrix = this.#isSparse
+        ? [Routine.sparseSweep, 8, ...this.#sparseRows()]
         : [Routine.denseSweep, BYTES[precision], this.#scratch(), this.#denseValues(precision), width];
       const list = arena.copyIntegers(rows);
       const vector = p ? arena.copyFloats(p, precision, width) : 0;
@@ -138,13 +142,25 @@ export class CpuDataOperator implements DataOperator {
         ]);
       }
       await this.pool.run(tasks, this.context);
-      const out = new Float64Array(weights ? this.#columns : rows.length);
+      const out = into ?? new Float64Array(weights ? this.#columns : rows.length);
       if (!weights) out.set(arena.heap.f64(result, rows.length));
       else
         for (let span = 0; span < tasks.length; span++)
           addScaled(out, 1, arena.heap.f64(result + 8 * width * span, width));
       return out;
     });
+  }
+
+  #sparseRows(): number[] {
+    if (!this.#csr) {
+      const { data, indptr, indices } = toCsr(this.X);
+      this.#csr = [
+        this.#arena.copyFloats(data, 'f64'),
+        this.#arena.copyIntegers(indptr),
+        this.#arena.copyIntegers(indices),
+      ];
+    }
+    return this.#csr;
   }
 
   #scratch(): number {

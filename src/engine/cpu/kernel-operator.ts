@@ -1,5 +1,5 @@
 import { roundUp } from '../../data/vector.js';
-import type { KernelPlan } from '../kernel-plan.js';
+import type { KernelPlan, PlannedRows } from '../kernel-plan.js';
 import type {
   BlockRequest,
   KernelOperator,
@@ -89,6 +89,14 @@ export class CpuKernelOperator implements KernelOperator {
         onProgress,
       );
     };
+  }
+
+  /** In both precisions, with the indices of sparse rows. */
+  get residentBytes(): number {
+    const { sides, sparse, width } = this.plan;
+    const bytesOf = ({ matrix }: PlannedRows): number =>
+      sparse ? 20 * matrix.data.length : 12 * matrix.shape[0] * width;
+    return bytesOf(sides[0]) + (sides[0] === sides[1] ? 0 : bytesOf(sides[1]));
   }
 
   async blocks(requests: readonly BlockRequest[], precision: Precision): Promise<void> {

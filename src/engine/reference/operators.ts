@@ -53,8 +53,7 @@ export function referenceDataOperator(X: Matrix, context: WorkContext): DataOper
   const [n, m] = X.shape;
   const rowLength = X.data.length / n;
   return {
-    async times(p) {
-      const out = new Float64Array(n);
+    async times(p, out = new Float64Array(n)) {
       await sweep(context, n, rowLength, (i) => {
         out[i] = dotRow(X, i, p);
       });

@@ -3,7 +3,7 @@ import { planKernel } from '../kernel-plan.js';
 import type { DeviceBackend } from '../operations.js';
 import { GpuDataOperator } from './data-operator.js';
 import { Device, describeAdapter, requestAdapter } from './device.js';
-import { GpuKernelOperator } from './kernel-operator.js';
+import { GpuKernelOperator, TILE_SHAPES, type TileShape } from './kernel-operator.js';
 import { DispatchQueue } from './queue.js';
 
 /** Merging sparse rows diverges on a GPU, so the dense tile wins until nearly all entries are zero. */
@@ -32,15 +32,21 @@ export async function openWebGpuBackend(given: GPUDevice | undefined, allowSoftw
   }
   const device = new Device(gpu);
   const queue = new DispatchQueue(device);
+  let tileShape: TileShape = TILE_SHAPES[0];
   return {
     name: 'webgpu',
+    software: device.software,
+    tileShapes: TILE_SHAPES.length,
+    useTileShape(position) {
+      tileShape = TILE_SHAPES[position];
+    },
     description: device.description,
     get lost() {
       return device.lost !== undefined;
     },
     kernelOperator(kernel, A, B, context) {
       const plan = planKernel(kernel, A, B, DENSE_ABOVE);
-      return plan && new GpuKernelOperator(queue, plan, context);
+      return plan && new GpuKernelOperator(queue, plan, tileShape, context);
     },
     dataOperator: (X, context) =>
       X.shape[0] * X.shape[1] <= MAX_RESIDENT_ENTRIES ? new GpuDataOperator(queue, X, context) : undefined,

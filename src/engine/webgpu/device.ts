@@ -37,6 +37,7 @@ export async function requestAdapter(): Promise<GPUAdapter> {
 
 export class Device {
   readonly description: string;
+  readonly software: boolean;
   readonly maxBufferBytes: number;
   readonly maxWorkgroups: number;
   readonly workPerSubmit: number;
@@ -53,6 +54,7 @@ export class Device {
     const { description, software } = describeAdapter(gpu.adapterInfo);
     const { limits } = gpu;
     this.description = description;
+    this.software = software;
     this.maxBufferBytes = Math.min(LARGEST_BUFFER_BYTES, limits.maxStorageBufferBindingSize, limits.maxBufferSize);
     this.maxWorkgroups = limits.maxComputeWorkgroupsPerDimension;
     this.workPerSubmit = WORK_PER_SUBMIT[software ? 'software' : 'hardware'];

@@ -3,6 +3,7 @@ import denseSums from '../../../shaders/dense-sums.wgsl?raw';
 import kernelBlock from '../../../shaders/kernel-block.wgsl?raw';
 import kernelFunction from '../../../shaders/kernel-function.wgsl?raw';
 import kernelProduct from '../../../shaders/kernel-product.wgsl?raw';
+import narrowProduct from '../../../shaders/kernel-product-narrow.wgsl?raw';
 import sparseSums from '../../../shaders/sparse-sums.wgsl?raw';
 import type { CsrMatrix } from '../../data/matrix.js';
 import { roundUp } from '../../data/vector.js';
@@ -12,13 +13,28 @@ import { type Dispatch, type DispatchQueue, floatBits } from './queue.js';
 import { denseLayout, ShardedMatrix, type ShardRows, sparseLayout } from './shards.js';
 
 // As in the shaders.
-const TILE_ROWS = 64;
+const NARROW = { width: 16, rows: 256 };
 const TILE_COLUMNS = 32;
 const MAX_VECTORS = 16;
 /** Columns summed in f32 by one workgroup. */
 const SPAN = 512;
 /** A step of the sparse merge costs about as much as this many multiply-adds of the dense tile. */
 const MERGE_STEP_WORK = 16;
+
+/** Threads down a workgroup, and vec4s of a row staged at a time. Each shape fits the 16 KiB of workgroup memory. */
+export const TILE_SHAPES = [
+  { threadRows: 16, stage: 4 },
+  { threadRows: 8, stage: 4 },
+  { threadRows: 8, stage: 8 },
+] as const;
+
+export type TileShape = (typeof TILE_SHAPES)[number];
+
+/** A compiled operation, and the rows that one of its workgroups takes. */
+interface Program {
+  readonly pipeline: GPUComputePipeline;
+  readonly groupRows: number;
+}
 
 /** Part of a request that one dispatch can take. */
 interface Piece {
@@ -49,6 +65,7 @@ export class GpuKernelOperator implements KernelOperator {
   constructor(
     private readonly queue: DispatchQueue,
     private readonly plan: KernelPlan,
+    private readonly shape: TileShape,
     private readonly context: WorkContext,
   ) {
     const resident = ({ matrix, offsets }: PlannedRows): ShardedMatrix => {
@@ -68,16 +85,20 @@ export class GpuKernelOperator implements KernelOperator {
 
   blocks(requests: readonly BlockRequest[]): Promise<void> {
     return this.queue.run(
-      async () => this.#blockDispatches(await this.#pipeline('kernel-block', kernelBlock), requests),
+      async () => this.#blockDispatches(await this.#program('kernel-block', kernelBlock), requests),
       this.context,
     );
   }
 
   products(requests: readonly ProductRequest[]): Promise<void> {
-    return this.queue.run(
-      async () => this.#productDispatches(await this.#pipeline('kernel-product', kernelProduct), requests),
-      this.context,
-    );
+    const { sparse, width } = this.plan;
+    const narrow =
+      !sparse && width <= NARROW.width && requests.every(({ vectors, columns }) => vectors.length === columns.length);
+    const program = (): Promise<Program> =>
+      narrow
+        ? this.#program('kernel-product-narrow', narrowProduct, NARROW.rows)
+        : this.#program('kernel-product', kernelProduct);
+    return this.queue.run(async () => this.#productDispatches(await program(), requests), this.context);
   }
 
   dispose(): void {
@@ -85,17 +106,20 @@ export class GpuKernelOperator implements KernelOperator {
     this.#b.dispose();
   }
 
-  #pipeline(name: string, operation: string): Promise<GPUComputePipeline> {
+  async #program(name: string, operation: string, groupRows = 4 * this.shape.threadRows): Promise<Program> {
     const { sparse, term, finish } = this.plan;
-    return this.queue.device.pipeline({
-      name: `${name} ${sparse ? 'sparse' : 'dense'}`,
-      sources: [bindings, kernelFunction, sparse ? sparseSums : denseSums, operation],
+    const { threadRows, stage } = this.shape;
+    const shape = `const THREAD_ROWS = ${threadRows}u; const STAGE = ${stage}u;`;
+    const pipeline = await this.queue.device.pipeline({
+      name: `${name} ${sparse ? 'sparse' : 'dense'} ${threadRows} ${stage}`,
+      sources: [shape, bindings, kernelFunction, sparse ? sparseSums : denseSums, operation],
       constants: { TERM: term, FINISH: finish },
     });
+    return { pipeline, groupRows };
   }
 
   /** Cuts a request by shard, then to fit the limits on buffers, workgroups and work. A block has no vectors. */
-  *#pieces(request: BlockRequest | ProductRequest, vectors: number): Generator<Piece> {
+  *#pieces(request: BlockRequest | ProductRequest, vectors: number, groupRows: number): Generator<Piece> {
     const { capacity, device } = this.queue;
     const maxEntries = device.workPerSubmit / this.#workPerEntry;
     const columnsPerGroup = vectors ? SPAN : TILE_COLUMNS;
@@ -115,7 +139,7 @@ export class GpuKernelOperator implements KernelOperator {
           const width = columns.rows.length;
           const outputPerRow = vectors ? vectors * Math.ceil(width / SPAN) : width;
           const limits = [capacity / Math.max(2, outputPerRow), maxEntries / roundUp(width, TILE_COLUMNS)];
-          const maxRows = mostThatFit(TILE_ROWS, device.maxWorkgroups * TILE_ROWS, ...limits);
+          const maxRows = mostThatFit(groupRows, device.maxWorkgroups * groupRows, ...limits);
           for (let i = 0; i < rows.rows.length; i += maxRows) yield { rows: slice(rows, i, maxRows), columns };
         }
       }
@@ -145,9 +169,9 @@ export class GpuKernelOperator implements KernelOperator {
     };
   }
 
-  *#blockDispatches(pipeline: GPUComputePipeline, requests: readonly BlockRequest[]): Generator<Dispatch> {
+  *#blockDispatches({ pipeline, groupRows }: Program, requests: readonly BlockRequest[]): Generator<Dispatch> {
     for (const request of requests) {
-      for (const piece of this.#pieces(request, 0)) {
+      for (const piece of this.#pieces(request, 0, groupRows)) {
         const [rowAt, columnAt] = [piece.rows.positions, piece.columns.positions];
         const width = columnAt.length;
         const contiguous = columnAt[width - 1] - columnAt[0] === width - 1;
@@ -155,7 +179,7 @@ export class GpuKernelOperator implements KernelOperator {
           ...this.#describe(piece, 0, 0),
           pipeline,
           outputLength: rowAt.length * width,
-          grid: [Math.ceil(rowAt.length / TILE_ROWS), Math.ceil(width / TILE_COLUMNS)],
+          grid: [Math.ceil(rowAt.length / groupRows), Math.ceil(width / TILE_COLUMNS)],
           consume(output) {
             for (let i = 0; i < rowAt.length; i++) {
               const start = rowAt[i] * request.columns.length;
@@ -168,7 +192,7 @@ export class GpuKernelOperator implements KernelOperator {
     }
   }
 
-  *#productDispatches(pipeline: GPUComputePipeline, requests: readonly ProductRequest[]): Generator<Dispatch> {
+  *#productDispatches(program: Program, requests: readonly ProductRequest[]): Generator<Dispatch> {
     for (const request of requests) {
       const total = request.vectors.length / request.columns.length;
       request.out.fill(0);
@@ -176,14 +200,14 @@ export class GpuKernelOperator implements KernelOperator {
         const count = Math.min(MAX_VECTORS, total - first);
         const vectors = request.vectors.subarray(first * request.columns.length);
         const out = request.out.subarray(first * request.rows.length);
-        for (const piece of this.#pieces(request, count)) {
-          yield this.#productDispatch(pipeline, piece, { ...request, vectors, out }, count);
+        for (const piece of this.#pieces(request, count, program.groupRows)) {
+          yield this.#productDispatch(program, piece, { ...request, vectors, out }, count);
         }
       }
     }
   }
 
-  #productDispatch(pipeline: GPUComputePipeline, piece: Piece, request: ProductRequest, count: number): Dispatch {
+  #productDispatch({ pipeline, groupRows }: Program, piece: Piece, request: ProductRequest, count: number): Dispatch {
     const [rowAt, columnAt] = [piece.rows.positions, piece.columns.positions];
     const [height, width] = [rowAt.length, columnAt.length];
     const padded = roundUp(width, TILE_COLUMNS);
@@ -198,7 +222,7 @@ export class GpuKernelOperator implements KernelOperator {
       ...common,
       pipeline,
       outputLength: spans * count * height,
-      grid: [Math.ceil(height / TILE_ROWS), spans],
+      grid: [Math.ceil(height / groupRows), spans],
       consume(output) {
         for (let part = 0; part < spans * count; part++) {
           const start = (part % count) * request.rows.length;

@@ -23,6 +23,8 @@ const JOB_WORDS = 64;
 const JOB_BINDING_BYTES = 64;
 const SMALLEST_BUFFER_BYTES = 2 ** 20;
 const MAP_READ = 1;
+/** Multiply-adds: a second or so on a weak GPU. */
+const WORK_PER_READBACK = 5e10;
 
 type Role = 'jobs' | 'input' | 'output' | 'readback';
 
@@ -60,7 +62,7 @@ export class DispatchQueue {
           output += dispatch.outputLength;
           work += dispatch.work;
           const overflows = Math.max(input, output, (batch.length + 1) * JOB_WORDS) > this.capacity;
-          if (batch.length > 0 && (overflows || work > 8 * this.device.workPerSubmit)) {
+          if (batch.length > 0 && (overflows || work > WORK_PER_READBACK)) {
             await this.#runBatch(batch, context);
             batch = [];
             [input, output, work] = [dispatch.input.length, dispatch.outputLength, dispatch.work];

@@ -19,8 +19,10 @@ import {
   toTargets,
   toWeightedData,
 } from '../kernel-model.js';
+import { type LowRankOptions, type LowRankSettings, lowRankRules, toLowRankData } from '../low-rank.js';
+import { solveLowRankRidge } from './low-rank-ridge.js';
 
-export interface KernelRidgeOptions {
+export interface KernelRidgeOptions extends LowRankOptions {
   /** The weight of the penalty. Default: 1. */
   alpha?: number;
   /** Default: linear, as in scikit-learn. */
@@ -33,7 +35,7 @@ export interface KernelRidgeOptions {
   tol?: number;
   /** PCG steps in all. Default: 2,000. */
   maxIter?: number;
-  /** For the landmarks of PCG's preconditioner. Default: 0. */
+  /** For the landmarks of low-rank features and of PCG's preconditioner. Default: 0. */
   seed?: number;
 }
 
@@ -51,7 +53,7 @@ export class KernelRidgeModel extends KernelRegressorModel {
   }
 }
 
-type KernelRidgeSettings = Required<Omit<KernelRidgeOptions, 'kernel'>> & { kernel: Kernel };
+type KernelRidgeSettings = Required<Omit<KernelRidgeOptions, 'kernel' | 'rank'>> & LowRankSettings & { kernel: Kernel };
 
 const MAX_AUTOMATIC_CHOLESKY_ROWS = 3000;
 /** The matrix, its factor, and the backend's copy. */
@@ -149,6 +151,7 @@ export class KernelRidge implements Estimator<number> {
       tol: positive(1e-10),
       maxIter: count(2000),
       seed: integer(0),
+      ...lowRankRules(),
     };
     this.options = readOptions<KernelRidgeSettings>('KernelRidge', rules, options);
   }
@@ -161,6 +164,27 @@ export class KernelRidge implements Estimator<number> {
     const offset = options.fitIntercept ? mean : 0;
     const weights = gather(allWeights, rows);
     const kernel = resolveKernel(options.kernel, X, allWeights);
+    const centred = gather(targets, rows).map((value) => value - offset);
+    const state = { method, options, features: X.shape[1], scale: spread };
+    const { rank } = options;
+    if (rank) {
+      const approximate = await runFit(fit, 0, async (session) => {
+        const centring = options.fitIntercept ? weights : undefined;
+        const data = await toLowRankData(
+          session,
+          { kernel, X, rows },
+          { ...options, rank },
+          centring,
+          (size) => 8 * (8 * rows.length + 4 * size * size),
+        );
+        const { w, outcome } = await solveLowRankRidge(session, data, centred, weights, options);
+        return {
+          outcome,
+          expansion: buildExpansion(kernel, X, [data.landmarks.toSorted()], [data.toTerm({ w, bias: offset })]),
+        };
+      });
+      return new KernelRidgeModel({ ...state, ...approximate });
+    }
     const solver = chooseSolver(options, rows.length, backendsOf(fit.engine).settings.memoryBytes);
 
     // Cholesky works in f64 throughout, so it has no use for a GPU.
@@ -187,7 +211,6 @@ export class KernelRidge implements Estimator<number> {
           notify(() => ({ fraction: Math.max(reached, steps / (steps + 30)), iterations: steps }));
         };
         const solve = await (solver === 'pcg' ? system.byPcg(seededRandom(options.seed), onStep) : system.byCholesky());
-        const centred = gather(targets, rows).map((value) => value - offset);
         const { c, bias, ...result } = await refine(system, solve, centred, weights, options, (gap) => {
           reached = logProgress(1, gap, options.tol);
         });
@@ -195,6 +218,6 @@ export class KernelRidge implements Estimator<number> {
         return { outcome: { ...result, solver, precision: system.precision }, expansion };
       },
     );
-    return new KernelRidgeModel({ method, options, features: X.shape[1], scale: spread, ...fitted });
+    return new KernelRidgeModel({ ...state, ...fitted });
   }
 }

@@ -90,6 +90,7 @@ export function smoOutcome(solutions: readonly DualSolution[]): Outcome {
     iterations: sum(solutions.map(({ steps }) => steps)),
     objective: sum(solutions.map(({ objective }) => objective)),
     dualObjective: sum(solutions.map(({ dualObjective }) => dualObjective)),
+    rounds: solutions.reduce((most, { rounds }) => Math.max(most, rounds), 0),
     violation: solutions.reduce((worst, { violation }) => Math.max(worst, violation), 0),
     precision: solutions.some(({ precision }) => precision === 'f64') ? 'f64' : 'f32',
   };

@@ -1,15 +1,26 @@
 import type { MatrixInput } from '../../data/input.js';
 import type { Label } from '../../data/labels.js';
-import { flag, fraction, integer, oneOf, positive, type Rules, readOptions } from '../../data/options.js';
+import {
+  flag,
+  fraction,
+  integer,
+  invalidOption,
+  oneOf,
+  positive,
+  type Rules,
+  readOptions,
+} from '../../data/options.js';
 import { kernelWork, openKernel } from '../../engine/kernel-operator.js';
 import { GramianError, show } from '../../errors.js';
 import { resolveKernel } from '../../kernels/resolve.js';
 import type { DualSolution } from '../../solvers/smo/problem.js';
-import { type Estimator, type Notify, runFit } from '../estimator.js';
+import { type Estimator, type Notify, readFitOptions, runFit } from '../estimator.js';
 import { buildExpansion, type Term } from '../expansion.js';
 import { type ClassWeight, classWeightRule, type LabelledRows, toLabelledRows } from '../labelled-rows.js';
+import { type LowRankOptions, type LowRankSettings, lowRankRules } from '../low-rank.js';
 import { type Dichotomy, dichotomies, type MultiClass } from '../multiclass.js';
 import { calibrate } from './calibrate.js';
+import { fitLowRank } from './low-rank-svc.js';
 import {
   readSmoFitOptions,
   runSmo,
@@ -43,11 +54,11 @@ interface ClassifierOptions {
   decisionFunctionShape?: 'ovr' | 'ovo';
   /** Calibrate probabilities, at about five times the cost. `predict` then gives the most probable class. */
   probability?: boolean;
-  /** For the folds of that calibration. Default: 0. */
+  /** For the folds of that calibration, and for landmarks. Default: 0. */
   seed?: number;
 }
 
-export interface SVCOptions extends SmoOptions, ClassifierOptions {
+export interface SVCOptions extends SmoOptions, ClassifierOptions, LowRankOptions {
   /** The cost of a margin violation. Default: 1. */
   C?: number;
 }
@@ -135,14 +146,36 @@ function lacksMargin({ multipliers, violation }: DualSolution): boolean {
 export class SVC implements Estimator<Label> {
   readonly method = 'svc';
   readonly task = 'classification';
-  readonly options: Readonly<ClassifierSettings & { C: number }>;
+  readonly options: Readonly<ClassifierSettings & LowRankSettings & { C: number }>;
 
   constructor(options?: SVCOptions) {
-    this.options = readOptions<SVC['options']>('SVC', { C: positive(1), ...classifierRules() }, options);
+    this.options = readOptions<SVC['options']>(
+      'SVC',
+      { C: positive(1), ...classifierRules(), ...lowRankRules() },
+      options,
+    );
+    if (this.options.rank && this.options.probability)
+      throw invalidOption('SVC: probability', 'false when rank is given', true);
   }
 
-  fit<L extends Label>(X: MatrixInput, y: ArrayLike<L>, options?: SmoFitOptions): Promise<SVCModel<L>> {
-    return fitClassifier(this, [X, y, options], ({ weights }) => hingeFormulation(toCosts(this.options.C, weights)));
+  async fit<L extends Label>(X: MatrixInput, y: ArrayLike<L>, fitOptions?: SmoFitOptions): Promise<SVCModel<L>> {
+    const { method, options } = this;
+    const { rank } = options;
+    if (!rank)
+      return fitClassifier(this, [X, y, fitOptions], ({ weights }) => hingeFormulation(toCosts(options.C, weights)));
+    const fit = readFitOptions(fitOptions, undefined, 'A fit with rank');
+    const data = toLabelledRows(X, y, fit.sampleWeight, options.classWeight);
+    const { classes, candidates } = data;
+    const fitted = await fitLowRank(data, { ...options, rank }, fit);
+    return new SVCModel({
+      method,
+      options,
+      features: data.X.shape[1],
+      classes,
+      candidates,
+      multiClass: 'ovr',
+      ...fitted,
+    });
   }
 }
 

@@ -10,9 +10,9 @@ import {
   complementarity,
   type LinearProblem,
   longestStep,
+  multiplyInto,
   NewtonSystem,
   type Point,
-  times,
 } from './newton-step.js';
 import { type LinearSolver, ReducedSystem } from './reduced-system.js';
 
@@ -49,8 +49,7 @@ function hingeObjective({ y, cost }: LinearProblem, { w, bias }: Point, scores: 
 }
 
 /** The dual objective at v, made feasible first: clipped to its bounds, with the heavier class scaled down. */
-async function dualBound({ data, y, cost }: LinearProblem, { v }: Point): Promise<number> {
-  const signed = new Float64Array(y.length);
+async function dualBound({ data, y, cost }: LinearProblem, { v }: Point, signed: Float64Array): Promise<number> {
   let positive = 0;
   let negative = 0;
   for (let i = 0; i < y.length; i++) {
@@ -70,17 +69,32 @@ function corrected(products: Float64Array, a: Float64Array, b: Float64Array, tar
   return products;
 }
 
+/** What a step works with. `sv` and `zu` are room for the two complementarity products. */
+interface Workspace {
+  readonly newton: NewtonSystem;
+  readonly reduced: ReducedSystem;
+  readonly sv: Float64Array;
+  readonly zu: Float64Array;
+}
+
+/** The vectors with an entry for each row that the method holds, counting lists of rows and the backend's copies. */
+const VECTORS_HELD = 22;
+/** The m x m matrices held at once. */
+const MATRICES_HELD = 6;
+
+export function interiorPointBytes(rows: number, features: number): number {
+  return 8 * (VECTORS_HELD * rows + MATRICES_HELD * features * features);
+}
+
 /** Takes one predictor-corrector step. Gives mu before it. */
 async function step(
   problem: LinearProblem,
   point: Point,
   scores: Float64Array,
-  reduced: ReducedSystem,
+  { newton, reduced, sv, zu }: Workspace,
 ): Promise<number> {
-  const sv = times(point.s, point.v);
-  const zu = times(point.z, point.u);
-  const mu = (sum(sv) + sum(zu)) / (2 * sv.length);
-  const newton = new NewtonSystem(problem, point, scores);
+  const mu = (sum(multiplyInto(sv, point.s, point.v)) + sum(multiplyInto(zu, point.z, point.u))) / (2 * sv.length);
+  newton.update(scores);
   const pull = await problem.data.transposeTimes(newton.o);
   await reduced.reweight({ o: newton.o, sigma: newton.sigma, pull, mu });
 
@@ -106,22 +120,25 @@ export async function solveInteriorPoint(
   options: InteriorPointOptions,
 ): Promise<LinearSolution> {
   const { data, cost } = problem;
-  const reduced = new ReducedSystem(session, X, data, options.solver);
   const half = cost.map((value) => value / 2);
   const twos = new Float64Array(cost.length).fill(2);
   const point: Point = { w: new Float64Array(X.shape[1]), bias: 0, s: twos, z: twos.slice(), v: half, u: half.slice() };
+
+  const reduced = new ReducedSystem(session, X, data, options.solver);
+  const [scores, sv, zu] = [0, 1, 2].map(() => new Float64Array(cost.length));
+  const workspace = { newton: new NewtonSystem(problem, point), reduced, sv, zu };
 
   // Every iterate bounds the optimum from both sides, so the best bounds may come from different steps.
   let best = { w: point.w.slice(), bias: 0, objective: Infinity };
   let dualObjective = 0;
   let lastProgress = { steps: 0, gap: Infinity };
   for (let steps = 0; ; steps++) {
-    const scores = await data.times(point.w);
+    await data.times(point.w, scores);
     const objective = hingeObjective(problem, point, scores);
     if (objective < best.objective) best = { w: point.w.slice(), bias: point.bias, objective };
     if (!(best.objective < Infinity))
       throw new GramianError('NUMERIC_OVERFLOW', 'The objective overflows f64. Lower C.');
-    const bound = await dualBound(problem, point);
+    const bound = await dualBound(problem, point, sv);
     if (bound > dualObjective) dualObjective = bound;
     options.onStep?.({ steps, objective: best.objective, dualObjective });
 
@@ -135,7 +152,7 @@ export async function solveInteriorPoint(
       const { pcgSteps, heavy, precision } = reduced;
       return { ...best, dualObjective, status, steps, pcgSteps, heavyRows: heavy.rows.length, precision };
     }
-    const mu = await step(problem, point, scores, reduced);
+    const mu = await step(problem, point, scores, workspace);
     // While mu accounts for the gap, the method is on its path, however slowly it moves.
     if (2 * cost.length * mu > gap / 10) lastProgress.steps = steps;
   }

@@ -29,83 +29,88 @@ export interface Point {
 /** Solves M x = rhs approximately, where M = I + X' diag(o) X - pull pull' / sum(o). */
 export type ReducedSolver = (rhs: Float64Array) => Promise<Float64Array>;
 
-export function times(a: Float64Array, b: Float64Array): Float64Array {
-  const out = new Float64Array(a.length);
+/** out = a b, entry by entry. */
+export function multiplyInto(out: Float64Array, a: Float64Array, b: Float64Array): Float64Array {
   for (let i = 0; i < out.length; i++) out[i] = a[i] * b[i];
   return out;
 }
 
-/** The Newton system at one iterate, reduced to the m unknowns of w. Predictor and corrector share it. */
+/**
+ * The Newton system at the current iterate, reduced to the m unknowns of w. Predictor and corrector share it.
+ * Its vectors are made once: at a million rows, fresh memory for every step would cost more than the arithmetic.
+ */
 export class NewtonSystem {
   /** The diagonal of inverse(Omega): 1 / (s / v + z / u). */
   readonly o: Float64Array;
-  readonly sigma: number;
+  sigma = 0;
   readonly #slackResidual: Float64Array;
+  readonly #step: Point;
 
-  /** `scores` is X w. */
   constructor(
     private readonly problem: LinearProblem,
     private readonly point: Point,
-    scores: Float64Array,
   ) {
-    const { y } = problem;
-    const { s, z, v, u, bias } = point;
-    const o = new Float64Array(y.length);
-    const residual = new Float64Array(y.length);
+    const vector = (): Float64Array => new Float64Array(problem.y.length);
+    this.o = vector();
+    this.#slackResidual = vector();
+    this.#step = { w: new Float64Array(point.w.length), bias: 0, s: vector(), z: vector(), v: vector(), u: vector() };
+  }
+
+  /** Moves to the point as it now is. `scores` is X w. */
+  update(scores: Float64Array): void {
+    const { y } = this.problem;
+    const { s, z, v, u, bias } = this.point;
+    const { o } = this;
+    const residual = this.#slackResidual;
     for (let i = 0; i < o.length; i++) {
       o[i] = 1 / (s[i] / v[i] + z[i] / u[i]);
       residual[i] = y[i] * (scores[i] + bias) + z[i] - 1 - s[i];
     }
-    this.o = o;
     this.sigma = sum(o);
-    this.#slackResidual = residual;
   }
 
-  /** The direction that takes the linear residuals to zero, and s v and z u down by `sv` and `zu`. `pull` is X'o. */
+  /**
+   * The direction that takes the linear residuals to zero, and s v and z u down by `sv` and `zu`. `pull` is X'o.
+   * The next call overwrites the result.
+   */
   async direction(sv: Float64Array, zu: Float64Array, pull: Float64Array, solve: ReducedSolver): Promise<Point> {
-    const { hz, reduced, load } = this.#eliminate(sv, zu);
+    const { data } = this.problem;
+    const step = this.#step;
+    // Until the last pass, the step's own vectors hold what is worked out on the way.
+    const [hz, reduced, load] = [step.z, step.v, step.s];
+    this.#eliminate(sv, zu, hz, reduced, load);
     // X'(load) gathers the residual w - X'(y v) and the eliminated rows in one sweep.
-    const hw = addScaled(await this.problem.data.transposeTimes(load), 1, this.point.w);
+    const hw = addScaled(await data.transposeTimes(load), 1, this.point.w);
     const hb = -sum(load);
-    const w = await solve(addScaled(hw, hb / this.sigma, pull).map((value) => -value));
-    const bias = (hb - dot(pull, w)) / this.sigma;
-    return this.#recover(w, bias, await this.problem.data.times(w), { sv, zu, hz, reduced });
+    step.w.set(await solve(addScaled(hw, hb / this.sigma, pull).map((value) => -value)));
+    step.bias = (hb - dot(pull, step.w)) / this.sigma;
+    this.#recover(sv, zu, hz, reduced, await data.times(step.w, step.u));
+    return step;
   }
 
-  #eliminate(sv: Float64Array, zu: Float64Array): Record<'hz' | 'reduced' | 'load', Float64Array> {
+  #eliminate(sv: Float64Array, zu: Float64Array, hz: Float64Array, reduced: Float64Array, load: Float64Array): void {
     const { y, cost } = this.problem;
     const { z, v, u } = this.point;
     const { o } = this;
     const slackResidual = this.#slackResidual;
-    const hz = new Float64Array(y.length);
-    const reduced = new Float64Array(y.length);
-    const load = new Float64Array(y.length);
     for (let i = 0; i < y.length; i++) {
       hz[i] = cost[i] - v[i] - u[i] + zu[i] / z[i];
       reduced[i] = slackResidual[i] + sv[i] / v[i] - (z[i] / u[i]) * hz[i];
       load[i] = y[i] * (o[i] * reduced[i] - v[i]);
     }
-    return { hz, reduced, load };
   }
 
-  #recover(
-    w: Float64Array,
-    bias: number,
-    scores: Float64Array,
-    known: Record<'sv' | 'zu' | 'hz' | 'reduced', Float64Array>,
-  ): Point {
+  #recover(sv: Float64Array, zu: Float64Array, hz: Float64Array, reduced: Float64Array, scores: Float64Array): void {
     const { y } = this.problem;
     const { s, z, v, u } = this.point;
-    const { sv, zu, hz, reduced } = known;
+    const { s: ds, z: dz, v: dv, u: du, bias } = this.#step;
     const { o } = this;
-    const [ds, dz, dv, du] = [0, 1, 2, 3].map(() => new Float64Array(y.length));
     for (let i = 0; i < y.length; i++) {
       dv[i] = -o[i] * (reduced[i] + y[i] * (scores[i] + bias));
       dz[i] = -(z[i] / u[i]) * (hz[i] - dv[i]);
       du[i] = -(zu[i] + u[i] * dz[i]) / z[i];
       ds[i] = -(sv[i] + s[i] * dv[i]) / v[i];
     }
-    return { w, bias, s: ds, z: dz, v: dv, u: du };
   }
 }
 

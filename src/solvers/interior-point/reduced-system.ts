@@ -5,12 +5,12 @@
  * heavy ones, with o |x|^2 above a threshold, are summed in f64, and the bulk in f32, where a GPU can take it.
  */
 import { addRow, type Matrix, squaredNorms } from '../../data/matrix.js';
-import { addScaled, dot, gather, indicesWhere, norm, sum } from '../../data/vector.js';
+import { addScaled, dot, norm, sum } from '../../data/vector.js';
 import type { DataOperator, Precision, WeightedRows } from '../../engine/operations.js';
 import { both, type Session } from '../../engine/session.js';
 import { Cholesky } from '../../linalg/cholesky.js';
 import { type PcgResult, pcg } from '../../linalg/pcg.js';
-import { times } from './newton-step.js';
+import { multiplyInto } from './newton-step.js';
 
 export type LinearSolver = 'direct' | 'pcg';
 
@@ -49,6 +49,7 @@ export class ReducedSystem {
   #factor: Cholesky | undefined;
   #stepsWithThisFactor = 0;
   readonly #squaredNorms: Float64Array;
+  readonly #lists: WeightedRows;
   readonly #m: number;
 
   constructor(
@@ -58,6 +59,7 @@ export class ReducedSystem {
     private readonly solver: LinearSolver,
   ) {
     this.#squaredNorms = squaredNorms(X);
+    this.#lists = { rows: new Int32Array(X.shape[0]), weights: new Float64Array(X.shape[0]) };
     this.#m = X.shape[1];
   }
 
@@ -120,7 +122,7 @@ export class ReducedSystem {
 
   /** Lowers gamma so that the heavy set grows by half, plus m / 2 rows. Gamma never rises again. */
   #growHeavySet(): void {
-    const sizes = times(this.#weights.o, this.#squaredNorms).sort();
+    const sizes = multiplyInto(this.#lists.weights, this.#weights.o, this.#squaredNorms).sort();
     const wanted = Math.ceil(1.5 * this.heavy.rows.length + this.#m / 2);
     const threshold = wanted < sizes.length ? sizes[sizes.length - wanted] * (1 - 1e-12) : 0;
     this.#gamma = Math.min(this.#gamma, threshold / this.#thresholdScale);
@@ -130,12 +132,16 @@ export class ReducedSystem {
     const { o } = this.#weights;
     const norms = this.#squaredNorms;
     const threshold = this.#gamma * this.#thresholdScale;
-    const choose = (heavy: boolean): WeightedRows => {
-      const rows = indicesWhere(o.length, (i) => o[i] * norms[i] >= threshold === heavy);
-      return { rows, weights: gather(o, rows) };
-    };
-    this.heavy = choose(true);
-    this.#bulk = choose(false);
+    // The bulk fills the lists from the front, and the heavy rows from the back.
+    const { rows, weights } = this.#lists;
+    let [front, back] = [0, o.length];
+    for (let i = 0; i < o.length; i++) {
+      const at = o[i] * norms[i] >= threshold ? --back : front++;
+      rows[at] = i;
+      weights[at] = o[i];
+    }
+    this.#bulk = { rows: rows.subarray(0, front), weights: weights.subarray(0, front) };
+    this.heavy = { rows: rows.subarray(front).reverse(), weights: weights.subarray(front).reverse() };
     this.#stepsWithThisFactor = 0;
     const matrix = await (this.solver === 'direct' ? this.wholeMatrix() : this.preconditioner());
     this.#factor = await Cholesky.factorNearly(this.session, matrix, this.#m);

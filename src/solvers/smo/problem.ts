@@ -51,6 +51,8 @@ export interface DualSolution extends Certificate {
   /** K beta for each row. */
   readonly fitted: Float64Array;
   readonly steps: number;
+  /** Passes of the shared loop until this problem was done. A pass asks for at most one batch of tiles and one of products. */
+  readonly rounds: number;
   readonly status: Status;
   /** Of the kernel values in the last steps. */
   readonly precision: Precision;

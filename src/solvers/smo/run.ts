@@ -18,6 +18,8 @@ import type { Steps } from './requests.js';
 import { DualState } from './state.js';
 import { scan, WorkingSets } from './working-set.js';
 
+export type RunResult = Omit<DualSolution, 'rounds'>;
+
 export interface RunSettings extends StoppingRule {
   readonly entryError: KernelOperator['entryError'];
   /** Whether kernel rows are cached. Cached rows are whole, so shrinking would save nothing. */
@@ -75,7 +77,7 @@ export class Run {
     this.#maxSteps = settings.maxSteps ?? Math.max(1e7, 100 * problem.linear.length);
   }
 
-  *solve(): Steps<DualSolution> {
+  *solve(): Steps<RunResult> {
     const { state, settings } = this;
     if (settings.startsOnSample) yield* this.#growSample();
     else if (state.problem.start) yield* addProduct(state, state.active, state.coefficients(), this.#precision);
@@ -184,7 +186,9 @@ export class Run {
       }
       if (violation <= goal) return 'converged';
       if (this.steps >= this.#maxSteps) return 'max-iterations';
-      if (violation < floor || !(yield* this.#round(set, violation))) return 'stalled';
+      // A set that holds every active variable has nothing to wait for.
+      const isAll = set.length * state.rowCount === state.active.length * state.beta.length;
+      if (violation < floor || !(yield* this.#round(set, isAll ? 0.9 * goal : ROUND_REDUCTION * violation))) return 'stalled';
       if (round % ROUNDS_BETWEEN_REVIEWS > 0) continue;
 
       const typicalError = TYPICAL_ERROR_SHARE * this.settings.entryError.f32 * norm(state.beta);
@@ -196,7 +200,7 @@ export class Run {
   }
 
   /** Optimises the working set and updates the active rows. Gives false if nothing moved. */
-  *#round(set: Int32Array, violation: number): Steps<boolean> {
+  *#round(set: Int32Array, goal: number): Steps<boolean> {
     const { state } = this;
     const { groups, lower, upper, split = Infinity } = state.problem;
     const q = set.length;
@@ -221,7 +225,7 @@ export class Run {
       lower: gather(lower, set),
       upper: gather(upper, set),
       split: firstSide,
-      tolerance: Math.max(0.9 * AIM * this.#tolerance, ROUND_REDUCTION * violation),
+      tolerance: Math.max(0.9 * AIM * this.#tolerance, goal),
       maxSteps: Math.min(this.#maxSteps - this.steps, Math.ceil(MAX_ROUND_WORK / (q + 32))),
       steps: 0,
     };

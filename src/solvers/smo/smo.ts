@@ -7,8 +7,8 @@ import { sum } from '../../data/vector.js';
 import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import type { DualProblem, DualSolution, StoppingRule } from './problem.js';
-import type { Request } from './requests.js';
-import { Run } from './run.js';
+import type { Request, Steps } from './requests.js';
+import { Run, type RunResult } from './run.js';
 import { Server } from './server.js';
 import type { DualState } from './state.js';
 
@@ -26,8 +26,10 @@ export interface SmoOptions extends StoppingRule {
 
 /** Entries dearer than this are cached: reading one back from memory takes about as long as this many features. */
 const CACHE_ABOVE_COST = 100;
-/** The row cache's share of `memoryBytes`. */
-const CACHE_SHARE = 0.25;
+/** The share of the spare memory for each of the two caches: that of whole problems, and that of rounds. */
+const CACHE_SHARE = 0.3;
+/** What a variable takes while its problem is under way, and afterwards. */
+const BYTES_A_VARIABLE = { running: 160, solved: 16 };
 /** Problems advance together until they have this many rows between them. */
 const ROWS_UNDER_WAY = 2 ** 15;
 /** Up to this much work, a few milliseconds, the final check simply recomputes every row. */
@@ -62,8 +64,9 @@ function suitsWholeSolver(rows: number, count: number, entryCost: number): boole
 interface Job {
   readonly index: number;
   readonly run: Run;
-  readonly steps: Generator<Request, DualSolution, void>;
-  next: IteratorResult<Request, DualSolution>;
+  readonly steps: Steps<RunResult>;
+  release(): void;
+  next: IteratorResult<Request, RunResult>;
 }
 
 /** Solves problems on one kernel matrix. Each is built only when its turn comes. */
@@ -74,12 +77,16 @@ export async function solveSmo(
   { onRound, ...rule }: SmoOptions,
 ): Promise<DualSolution[]> {
   const count = problems.length;
-  const cacheBytes = CACHE_SHARE * session.settings.memoryBytes;
+  const cacheBytes = CACHE_SHARE * session.spareBytes;
   const cached = !kernel.onDevice && kernel.entryCost > CACHE_ABOVE_COST;
   const server = new Server(session, kernel, cacheBytes, cached);
+  const releases: (() => void)[] = [];
   const start = (index: number): Job => {
     const problem = problems[index]();
     const rows = sum(problem.groups.map((group) => group.length));
+    const { running, solved } = BYTES_A_VARIABLE;
+    releases.push(session.reserve(solved * problem.linear.length, 'The solutions'));
+    const release = session.reserve((running - solved) * problem.linear.length, "The solver's state");
     const run = new Run(problem, {
       ...rule,
       entryError: kernel.entryError,
@@ -90,11 +97,14 @@ export async function solveSmo(
       workingSetSize: (state) => workingSetSize(state, kernel.onDevice),
     });
     const steps = run.solve();
-    return { index, run, steps, next: steps.next() };
+    return { index, run, steps, release, next: steps.next() };
   };
   // With a cache, only as many as leave room for the rows that each will want again: about a fifth of its matrix.
   const hasRoom = (jobs: Job[]): boolean => {
+    if (jobs.length === 0) return true;
     const inRounds = jobs.filter(({ next }) => next.done || next.value.kind !== 'whole');
+    if (4 * BYTES_A_VARIABLE.running * jobs[0].run.state.beta.length > session.spareBytes - 2 * cacheBytes)
+      return false;
     if (inRounds.length === 0 && jobs.length < WHOLE_PROBLEMS_A_THREAD * session.settings.threads) return true;
     const rows = sum(jobs.map(({ run }) => run.state.rowCount + 64));
     return rows < ROWS_UNDER_WAY && (!cached || sum(inRounds.map(({ run }) => run.state.rowCount ** 2)) < cacheBytes);
@@ -117,7 +127,7 @@ export async function solveSmo(
       },
     });
   };
-  for (let begun = 0; finished.count < count; ) {
+  for (let begun = 0, rounds = 1; finished.count < count; rounds++) {
     // Whole problems finish within two or three passes; admitting more meanwhile would only make small batches.
     const admits = jobs.length === 0 || jobs.some(({ run }) => run.rounds > 0);
     while (admits && begun < count && hasRoom(jobs)) jobs.push(start(begun++));
@@ -127,9 +137,10 @@ export async function solveSmo(
       await server.serve(requests, (share) => tell(share * waiting.length));
       for (const job of waiting) job.next = job.steps.next();
     }
-    for (const { index, next } of jobs) {
+    for (const { index, next, release } of jobs) {
       if (!next.done) continue;
-      solutions[index] = next.value;
+      release();
+      solutions[index] = { ...next.value, rounds };
       finished.count++;
       for (const total of ['steps', 'objective', 'dualObjective'] as const) finished[total] += next.value[total];
     }
@@ -137,5 +148,6 @@ export async function solveSmo(
     tell(0);
     await session.pause();
   }
+  for (const release of releases) release();
   return solutions;
 }
