@@ -93,13 +93,18 @@ export class KernelMatrix extends Handle {
   }
 
   /** The selected entries, row by row. They are f64 if that was asked for, or if f32 cannot hold them. */
-  async block({ out: given, ...selection }: BlockSelection = {}): Promise<{ data: FloatArray; shape: [number, number] }> {
+  async block({
+    out: given,
+    ...selection
+  }: BlockSelection = {}): Promise<{ data: FloatArray; shape: [number, number] }> {
     const { rows, columns, precision } = this.#select('block', selection);
     const size = rows.length * columns.length;
     const stored = this.#operator.entryError.f32 < Infinity ? precision : 'f64';
     const holdsValues = given instanceof Float64Array || (given instanceof Float32Array && stored === 'f32');
     if (given !== undefined && !(holdsValues && given.length === size)) {
-      throw invalidData(`out must be a ${stored === 'f32' ? 'Float32Array or ' : ''}Float64Array of ${size}; received ${show(given)}.`);
+      throw invalidData(
+        `out must be a ${stored === 'f32' ? 'Float32Array or ' : ''}Float64Array of ${size}; received ${show(given)}.`,
+      );
     }
     return this.use(given ? 0 : size * (stored === 'f32' ? 4 : 8), async () => {
       const out = given ?? floatArray(stored, size);

@@ -51,7 +51,11 @@ export async function fitByInteriorPoint(
   notify: Notify,
 ): Promise<LinearFit> {
   const { X, costs, problems, tol, maxIter } = task;
-  session.reserve(interiorPointBytes(X.shape[0], X.shape[1]), `The interior-point method on ${X.shape.join(' x ')} values`, ADVICE);
+  session.reserve(
+    interiorPointBytes(X.shape[0], X.shape[1]),
+    `The interior-point method on ${X.shape.join(' x ')} values`,
+    ADVICE,
+  );
   const data = new ScheduledData(session, X);
   const solutions: LinearSolution[] = [];
   const total = (field: 'steps' | 'pcgSteps' | 'objective' | 'dualObjective'): number =>

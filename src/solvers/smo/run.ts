@@ -188,7 +188,8 @@ export class Run {
       if (this.steps >= this.#maxSteps) return 'max-iterations';
       // A set that holds every active variable has nothing to wait for.
       const isAll = set.length * state.rowCount === state.active.length * state.beta.length;
-      if (violation < floor || !(yield* this.#round(set, isAll ? 0.9 * goal : ROUND_REDUCTION * violation))) return 'stalled';
+      if (violation < floor || !(yield* this.#round(set, isAll ? 0.9 * goal : ROUND_REDUCTION * violation)))
+        return 'stalled';
       if (round % ROUNDS_BETWEEN_REVIEWS > 0) continue;
 
       const typicalError = TYPICAL_ERROR_SHARE * this.settings.entryError.f32 * norm(state.beta);
