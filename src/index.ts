@@ -17,6 +17,9 @@ export {
   rocCurve,
   rootMeanSquaredError,
 } from './data/metrics.js';
+export { type Records, toTable } from './data/records.js';
+export { type Column, isTable, type Table, takeTableRows } from './data/table.js';
+export type { TableOptions } from './data/table-builder.js';
 export type { EngineOptions } from './engine/backends.js';
 export { createEngine, type Engine } from './engine/engine.js';
 export { type ErrorCode, GramianError } from './errors.js';
@@ -43,6 +46,7 @@ export {
 export type { ScoreOptions } from './methods/classifier.js';
 export type { Estimator, FitOptions, Progress, Report, RunOptions, Task } from './methods/estimator.js';
 export type { ClassWeight } from './methods/labelled-rows.js';
+export type { PipelineInput } from './methods/pipeline.js';
 export { type AnyModel, Pipeline, PipelineModel, type PipelineOptions } from './methods/pipeline.js';
 export { KernelRidge, KernelRidgeModel, type KernelRidgeOptions } from './methods/ridge/kernel-ridge.js';
 export { LinearSVCModel } from './methods/svm/linear-model.js';

@@ -1,9 +1,8 @@
-import { type Command, Option } from 'commander';
-import type { ScaleName } from '../data/scaling.js';
-import { GramianError } from '../errors.js';
-import { readLibsvm } from '../io/read-libsvm.js';
-import { Pipeline } from '../methods/pipeline.js';
-import { checkWritable, fileSource, writeAtomically } from './files.js';
+import type { Command } from 'commander';
+import { encodeContainer } from '../data/container.js';
+import { isTable } from '../data/table.js';
+import { addDataFlags, DATA_ARGUMENT, type DataFlags, learnerFor, readTrainingData, scaleFor } from './data.js';
+import { checkWritable, writeAtomically } from './files.js';
 import {
   addEngineFlags,
   addMethodFlags,
@@ -15,32 +14,47 @@ import {
 import { print, printFields, reportFields, warn } from './output.js';
 import { withProgressBar } from './progress.js';
 
-interface TrainFlags extends EngineFlags, MethodFlags {
+interface TrainFlags extends EngineFlags, MethodFlags, DataFlags {
   model: string;
-  scale?: ScaleName;
   json?: boolean;
 }
 
-async function train(path: string, flags: TrainFlags): Promise<void> {
-  const { estimator } = estimatorFrom(flags);
+async function train(path: string, flags: TrainFlags, command: Command): Promise<void> {
+  // Made before the file is read, so that a mistake in the options is found at once.
+  let { method, estimator } = estimatorFrom(flags);
   checkWritable(flags.model, [path]);
   const engine = await engineFrom(flags);
-  const { X, y } = await readLibsvm(fileSource(path), { name: path, zeroBased: false });
-  if (!y) throw new GramianError('INVALID_FILE', `${path} has no ${X.shape[0] === 0 ? 'rows' : 'labels'} to train on.`);
-  const { scale = 'none' } = flags;
-  const learner = scale === 'none' ? estimator : new Pipeline(estimator, { scale });
-  const model = await withProgressBar('Training', async (onProgress) => learner.fit(X, y, { engine, onProgress }));
+  const isChosen = command.getOptionValueSource('method') !== 'default';
+  const data = await readTrainingData(path, flags, isChosen ? method.task : undefined);
+  const { X, y, rows } = data;
+  const notices = [...data.notices];
+  if (data.task !== method.task) {
+    ({ method, estimator } = estimatorFrom({ ...flags, method: 'svr' }));
+    notices.push('With no --method given, the method is svr.');
+  }
+  if (method.whenScaled && scaleFor(estimator, data, flags) !== 'none')
+    ({ estimator } = estimatorFrom({
+      ...flags,
+      method: method.name,
+      options: { ...method.whenScaled, ...flags.options },
+    }));
+  // Before the fit, whose failure they may explain.
+  warn(notices);
+  const learner = learnerFor(estimator, data, flags);
+  const model = await withProgressBar('Training', (onProgress) => learner.fit(X, y, { engine, onProgress }));
   engine.dispose();
-  writeAtomically(flags.model, model.save());
+  const report = { ...model.report, warnings: [...notices, ...model.report.warnings] };
+  writeAtomically(flags.model, encodeContainer({ ...model.state, report }));
 
-  const [rows, features] = X.shape;
+  const features = model.nFeatures;
   warn(model.report.warnings);
-  if (flags.json) print(JSON.stringify({ ...model.report, rows, features }));
+  if (flags.json) print(JSON.stringify({ ...report, rows, features }));
   else
     printFields({
-      method: flags.method,
+      method: method.name,
       data: `${rows} rows, ${features} features`,
-      ...reportFields(model.report),
+      label: isTable(X) ? X.origin?.label : undefined,
+      ...reportFields(report),
       model: flags.model,
     });
 }
@@ -49,15 +63,8 @@ export function addTrainCommand(program: Command): void {
   const command = program
     .command('train')
     .description('fit a model and save it')
-    .argument('<data>', 'a LIBSVM file, plain or gzipped; - for standard input')
+    .argument('<data>', DATA_ARGUMENT)
     .requiredOption('--model <file>', 'where to save the model')
-    .addOption(
-      new Option('--scale <name>', 'scale each column, and save that in the model').choices([
-        'standard',
-        'minmax',
-        'none',
-      ]),
-    )
     .option('--json', 'print the report as one JSON object');
-  addEngineFlags(addMethodFlags(command)).action(train);
+  addEngineFlags(addMethodFlags(addDataFlags(command))).action(train);
 }

@@ -78,6 +78,15 @@ export function fitScaling(X: Matrix, name: Exclude<ScaleName, 'none'>, weights:
   return compact ? { factor: factor.slice(0, compact.columns.length), columns: compact.columns } : { shift, factor };
 }
 
+/** The same scaling, but for the columns that `isExempt` picks, which pass unchanged. */
+export function exemptColumns({ shift, factor, columns }: Scaling, isExempt: (column: number) => boolean): Scaling {
+  return {
+    shift: shift?.map((value, j) => (isExempt(j) ? 0 : value)),
+    factor: factor.map((value, at) => (isExempt(columns?.[at] ?? at) ? 1 : value)),
+    columns,
+  };
+}
+
 /** Sparse rows may be narrower or wider than the rows that the scaling was fitted on. */
 export function applyScaling({ shift, factor, columns }: Scaling, X: Matrix): Matrix {
   const [rows, width] = X.shape;

@@ -15,6 +15,7 @@ export const MAX_FEATURE_INDEX = 2 ** 30;
 const MAX_LINE_BYTES = 2 ** 28;
 const MAX_RESERVED_ENTRIES = 2 ** 26;
 const MAX_ENTRIES = 2 ** 29;
+const MAX_ROWS = 2 ** 26;
 
 const TAB = 0x9;
 const LF = 0xa;
@@ -124,6 +125,8 @@ export class LibsvmParser {
       room = Math.max(room, Math.min(MAX_RESERVED_ENTRIES, Math.ceil(this.expectedBytes / 4) + 2));
     if (this.#entries > MAX_ENTRIES)
       throw new GramianError('TOO_LARGE', `${this.name} has more than the limit of ${MAX_ENTRIES} values.`);
+    if (this.#rows > MAX_ROWS)
+      throw new GramianError('TOO_LARGE', `${this.name} has more than the limit of ${MAX_ROWS} rows.`);
     this.#data = grown(this.#data, room);
     this.#indices = grown(this.#indices, room);
     for (let at = start; at < end; ) {

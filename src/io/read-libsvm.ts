@@ -1,6 +1,7 @@
 import { flag, readOptions, rule } from '../data/options.js';
 import { type LibsvmData, LibsvmParser } from './libsvm-parser.js';
-import { chunksOf, expectedBytes, type Source } from './source.js';
+import { type Chunks, chunksOf, expectedBytes, peek, type Source } from './source.js';
+import { asUtf8, evidentEncoding } from './text.js';
 
 export interface LibsvmOptions {
   /** What to call the source in messages. */
@@ -9,14 +10,22 @@ export interface LibsvmOptions {
   zeroBased?: boolean;
 }
 
+export const sourceName = /* @__PURE__ */ rule<string>('a string', (value) => typeof value === 'string')('The data');
+
+export async function parseLibsvm(
+  chunks: Chunks,
+  name: string,
+  bytes: number,
+  zeroBased?: boolean,
+): Promise<LibsvmData> {
+  const parser = new LibsvmParser(name, bytes);
+  for await (const chunk of chunks) parser.push(chunk);
+  return parser.finish(zeroBased);
+}
+
 /** Reads LIBSVM text, plain or gzipped, as a stream. */
 export async function readLibsvm(source: Source, options?: LibsvmOptions): Promise<LibsvmData> {
-  const rules = {
-    name: rule<string>('a string', (value) => typeof value === 'string')('The data'),
-    zeroBased: flag(undefined),
-  };
-  const { name, zeroBased } = readOptions('readLibsvm', rules, options);
-  const parser = new LibsvmParser(name, expectedBytes(source));
-  for await (const chunk of chunksOf(source, name)) parser.push(chunk);
-  return parser.finish(zeroBased);
+  const { name, zeroBased } = readOptions('readLibsvm', { name: sourceName, zeroBased: flag(undefined) }, options);
+  const { head, chunks } = await peek(chunksOf(source, name), 64);
+  return parseLibsvm(asUtf8(chunks, evidentEncoding(head)), name, expectedBytes(source), zeroBased);
 }

@@ -1,28 +1,47 @@
-import { type MatrixInput, toPredictionMatrix, toSampleWeights, toTrainingMatrix } from '../data/input.js';
+import { encodeTable, encodingNotices, matrixAsTable, planPrediction, tableAsMatrix } from '../data/encoding.js';
+import { type MatrixInput, toMatrix, toPredictionMatrix, toSampleWeights, toTrainingMatrix } from '../data/input.js';
 import type { Label } from '../data/labels.js';
 import type { Matrix } from '../data/matrix.js';
-import { invalidOption, oneOf, readOptions } from '../data/options.js';
+import { flag, invalidOption, oneOf, readOptions } from '../data/options.js';
+import { expectPreparation, featureNames, fitPreparation, type Preparation } from '../data/preparation.js';
+import { buildFromRecords, isRecords, type Records, toTable } from '../data/records.js';
 import { expectFloats, expectPositions, expectSaved } from '../data/saved.js';
-import { applyScaling, fitScaling, type ScaleName, type Scaling } from '../data/scaling.js';
+import { applyScaling, exemptColumns, fitScaling, type ScaleName, type Scaling } from '../data/scaling.js';
+import { checkTable, isTable, type Table } from '../data/table.js';
+import { GramianError } from '../errors.js';
 import type { ScoreOptions } from './classifier.js';
-import type { Estimator, FitOptions, RunOptions } from './estimator.js';
+import type { Estimator, FitOptions, RunOptions, Task } from './estimator.js';
 import { expectModelState, Model, type ModelState } from './model.js';
 
 /** What any fitted model offers. Narrow it with `instanceof` for the fields of one method. */
 export interface AnyModel extends Model {
   /** Classifiers only. */
   readonly classes?: readonly Label[];
+  /** Whether `predictProba` works. */
+  readonly hasProbabilities?: boolean;
   predict(X: MatrixInput, options?: RunOptions): Promise<Label[]>;
+  predictProba?(X: MatrixInput, options?: RunOptions): Promise<number[][]>;
   decisionFunction?(X: MatrixInput, options?: RunOptions): Promise<number[] | number[][]>;
   score(X: MatrixInput, y: ArrayLike<Label>, options?: ScoreOptions): Promise<number>;
 }
 
+/** A matrix, a table, or an array of plain objects. */
+export type PipelineInput = MatrixInput | Table | Records;
+
 export interface PipelineOptions {
-  /** `'standard'` (the default) gives each column mean 0 and variance 1, `'minmax'` the range 0 to 1. */
+  /**
+   * `'standard'` gives each numeric column mean 0 and variance 1, `'minmax'` the range 0 to 1. Default: `'standard'`,
+   * or `'none'` for a precomputed kernel.
+   */
   scale?: ScaleName;
+  /** The rows come from a LIBSVM file whose indices start at 0, so `readData` is to read others in that way too. */
+  zeroBased?: boolean;
 }
 
 export interface PipelineState extends ModelState {
+  readonly options: PipelineOptions;
+  /** Absent if the model was fitted on a matrix. */
+  readonly preparation?: Preparation;
   readonly scaling?: Scaling;
   readonly model: ModelState;
 }
@@ -32,19 +51,23 @@ export class PipelineModel<M extends AnyModel = AnyModel> extends Model<Pipeline
   /** The model of the prepared rows. */
   readonly model: M;
   readonly classes: M['classes'];
+  readonly hasProbabilities: boolean;
 
   /** @internal */
   constructor(state: Omit<PipelineState, 'model'>, model: M) {
     super({ ...state, model: model.state });
     this.model = model;
     this.classes = model.classes;
+    this.hasProbabilities = model.hasProbabilities ?? false;
     Object.freeze(this);
   }
 
   /** @internal */
   static restore(state: PipelineState, model: AnyModel): PipelineModel {
     expectModelState(state);
-    const { scaling } = state;
+    const { scaling, preparation, options } = state;
+    expectSaved(options.zeroBased === undefined || typeof options.zeroBased === 'boolean', 'zeroBased');
+    if (preparation !== undefined) expectPreparation(preparation, state.features);
     if (scaling?.shift) {
       expectFloats(scaling.shift, 'shift', state.features);
       expectFloats(scaling.factor, 'factor', state.features);
@@ -56,29 +79,69 @@ export class PipelineModel<M extends AnyModel = AnyModel> extends Model<Pipeline
     return new PipelineModel(state, model);
   }
 
-  /** The rows as `model` sees them. */
-  transform(X: MatrixInput): Matrix {
-    const rows = toPredictionMatrix(X, this.nFeatures);
-    return this.state.scaling ? applyScaling(this.state.scaling, rows) : rows;
+  /** If it was fitted on a table, the name of each column of `transform`: `age`, `colour=red`. */
+  get featureNames(): readonly string[] | undefined {
+    const { preparation } = this.state;
+    return preparation && this.derived('featureNames', () => featureNames(preparation));
   }
 
-  async predict(X: MatrixInput, options?: RunOptions): Promise<Awaited<ReturnType<M['predict']>>> {
+  /** The rows as `model` sees them. */
+  transform(X: PipelineInput): Matrix {
+    const { preparation, scaling } = this.state;
+    let rows: Matrix;
+    if (preparation) rows = encodeTable(preparation, toPredictionTable(X, preparation));
+    else if (isTable(X)) rows = toPredictionMatrix(tableAsMatrix(checkTable(X)), this.nFeatures);
+    else rows = toPredictionMatrix(X as MatrixInput, this.nFeatures);
+    return scaling ? applyScaling(scaling, rows) : rows;
+  }
+
+  /** What `transform` has to make up for these rows: missing cells, and categories not seen in training. */
+  noticesFor(X: PipelineInput): string[] {
+    const { preparation } = this.state;
+    return preparation ? encodingNotices(preparation, toPredictionTable(X, preparation)) : [];
+  }
+
+  async predict(X: PipelineInput, options?: RunOptions): Promise<Awaited<ReturnType<M['predict']>>> {
     return this.model.predict(this.transform(X), options) as Awaited<ReturnType<M['predict']>>;
   }
 
-  async decisionFunction(X: MatrixInput, options?: RunOptions): Promise<number[] | number[][]> {
-    return this.model.decisionFunction?.(this.transform(X), options) ?? [];
+  async predictProba(X: PipelineInput, options?: RunOptions): Promise<number[][]> {
+    if (!this.model.predictProba) throw this.#lacks('probabilities');
+    return this.model.predictProba(this.transform(X), options);
   }
 
-  async score(X: MatrixInput, y: ArrayLike<Label>, options?: ScoreOptions): Promise<number> {
-    return this.model.score(this.transform(X), y, options);
+  async decisionFunction(X: PipelineInput, options?: RunOptions): Promise<number[] | number[][]> {
+    if (!this.model.decisionFunction) throw this.#lacks('decision function');
+    return this.model.decisionFunction(this.transform(X), options);
   }
+
+  async score(X: PipelineInput, y?: ArrayLike<Label> | null, options?: ScoreOptions): Promise<number> {
+    return this.model.score(this.transform(X), y as ArrayLike<Label>, options);
+  }
+
+  #lacks(what: string): GramianError {
+    return new GramianError('UNSUPPORTED', `A model of the method ${this.model.method} has no ${what}. Use predict.`);
+  }
+}
+
+function toPredictionTable(X: PipelineInput, preparation: Preparation): Table {
+  if (isTable(X)) return checkTable(X);
+  if (isRecords(X)) return buildFromRecords(X, (keys) => planPrediction(preparation, keys, false));
+  const { offered } = preparation;
+  const rows = toMatrix(X);
+  return matrixAsTable(rows.shape[0] === 0 ? { data: rows.data, shape: [0, offered.length] } : rows, offered.length);
+}
+
+/** Whether the estimator takes kernel values in place of features. */
+export function takesKernelValues(estimator: Estimator): boolean {
+  return (estimator.options as { kernel?: { type?: string } } | undefined)?.kernel?.type === 'precomputed';
 }
 
 /** Fits the preparation on the training rows alone, then the estimator on the prepared rows. */
 export class Pipeline<M extends AnyModel = AnyModel> {
   readonly method = 'pipeline';
-  readonly options: Readonly<Required<PipelineOptions>>;
+  readonly task: Task;
+  readonly options: Readonly<PipelineOptions & { scale: ScaleName }>;
 
   constructor(
     readonly estimator: Estimator<never, M>,
@@ -86,18 +149,47 @@ export class Pipeline<M extends AnyModel = AnyModel> {
   ) {
     if (typeof estimator?.fit !== 'function')
       throw invalidOption('The first argument of Pipeline', 'an estimator', estimator);
-    this.options = readOptions('Pipeline', { scale: oneOf('standard', 'minmax', 'none') }, options);
+    this.task = estimator.task;
+    const isPrecomputed = takesKernelValues(estimator);
+    const scale = isPrecomputed ? oneOf('none', 'standard', 'minmax') : oneOf('standard', 'minmax', 'none');
+    this.options = readOptions('Pipeline', { scale, zeroBased: flag(undefined) }, options);
+    if (isPrecomputed && this.options.scale !== 'none')
+      throw invalidOption(
+        'scale',
+        "'none' with a precomputed kernel, whose values are not features",
+        this.options.scale,
+      );
   }
 
-  async fit(input: MatrixInput, y: ArrayLike<Label>, fitOptions?: FitOptions): Promise<PipelineModel<M>> {
+  /** A one-class estimator needs no `y`. */
+  async fit(input: PipelineInput, y?: ArrayLike<Label> | null, fitOptions?: FitOptions): Promise<PipelineModel<M>> {
     const { method, options } = this;
-    const X = toTrainingMatrix(input);
-    const weights = toSampleWeights(fitOptions?.sampleWeight, X.shape[0]);
-    const scaling = options.scale === 'none' ? undefined : fitScaling(X, options.scale, weights);
+    const { X, weights, preparation, notices } = prepare(input, fitOptions?.sampleWeight);
+    let scaling = options.scale === 'none' ? undefined : fitScaling(X, options.scale, weights);
+    if (scaling && preparation) {
+      // Standardised, the column of a rare category would outweigh all others.
+      const isOneHot = preparation.columns.flatMap(({ categories }) => categories?.map(() => true) ?? false);
+      scaling = exemptColumns(scaling, (feature) => isOneHot[feature]);
+    }
+    if (scaling && !scaling.shift)
+      notices.push('The columns were scaled but not shifted, so that the rows stay sparse.');
     const model = await this.estimator.fit(scaling ? applyScaling(scaling, X) : X, y as ArrayLike<never>, fitOptions);
-    const notes =
-      scaling && !scaling.shift ? ['The columns were scaled but not shifted, so that the rows stay sparse.'] : [];
-    const report = { ...model.report, warnings: [...notes, ...model.report.warnings] };
-    return new PipelineModel({ method, options, features: X.shape[1], report, scaling }, model);
+    const report = { ...model.report, warnings: [...notices, ...model.report.warnings] };
+    return new PipelineModel({ method, options, features: X.shape[1], report, preparation, scaling }, model);
   }
+}
+
+function prepare(
+  input: PipelineInput,
+  sampleWeight: FitOptions['sampleWeight'],
+): { X: Matrix; weights: Float64Array; preparation?: Preparation; notices: string[] } {
+  if (!isTable(input) && !isRecords(input)) {
+    const X = toTrainingMatrix(input);
+    return { X, weights: toSampleWeights(sampleWeight, X.shape[0]), notices: [] };
+  }
+  const table = isTable(input) ? checkTable(input) : toTable(input);
+  const weights = toSampleWeights(sampleWeight, table.rowCount);
+  const { preparation, notices } = fitPreparation(table, weights);
+  // The model freezes its state, which must not reach into the caller's table.
+  return { X: encodeTable(preparation, table), weights, preparation: structuredClone(preparation), notices };
 }
