@@ -23,11 +23,13 @@ export class MissingMarks {
 }
 
 const cell: Cell = { kind: MISSING, value: 0 };
+const NO_KINDS = /* @__PURE__ */ new Uint8Array(0);
+const NO_VALUES = /* @__PURE__ */ new Float64Array(0);
 
 /** Collects cells before the column's type is known: nine bytes each, a kind and a number or a word's code. */
 export class ColumnBuilder {
-  kinds: Uint8Array;
-  values: Float64Array;
+  kinds = NO_KINDS;
+  values = NO_VALUES;
   length = 0;
   readonly words: string[] = [];
   /** For a label: how each number is first written, and one that is written in two ways. */
@@ -42,6 +44,7 @@ export class ColumnBuilder {
     private readonly marks: MissingMarks,
     capacity: number,
   ) {
+    if (capacity === 0) return;
     this.kinds = new Uint8Array(capacity);
     this.values = new Float64Array(capacity);
   }

@@ -1,5 +1,6 @@
 /** Arrays of plain objects as tables. */
 import { show } from '../errors.js';
+import type { DecimalMark } from './column-types.js';
 import { invalidData, isList } from './input.js';
 import { isRecord, readOptions } from './options.js';
 import { checkTableSize, type Table } from './table.js';
@@ -20,7 +21,7 @@ export function isRecords(value: unknown): value is Records {
 }
 
 /** `plan` is given every key that any row has. */
-export function buildFromRecords(records: Records, plan: (keys: string[]) => TablePlan): Table {
+export function buildFromRecords(records: Records, plan: (keys: string[]) => TablePlan, decimal?: DecimalMark): Table {
   if (!Array.isArray(records)) throw invalidData(`Expected an array of objects; received ${show(records)}.`);
   const seen = new Set<string>();
   for (const [i, record] of records.entries()) {
@@ -35,6 +36,7 @@ export function buildFromRecords(records: Records, plan: (keys: string[]) => Tab
     errorCode: 'INVALID_DATA',
     notices: [],
     expectedRows: records.length,
+    decimal,
   });
   for (const [i, record] of (records as Record<string, unknown>[]).entries()) {
     for (const [j, cells] of builder.cells.entries()) {
@@ -58,11 +60,6 @@ export function buildFromRecords(records: Records, plan: (keys: string[]) => Tab
 /** Makes a table of an array of objects. `Pipeline` does this itself: call it to give options. */
 export function toTable(records: Records, options?: TableOptions): Table {
   const settings = readOptions('toTable', tableRules(), options);
-  return buildFromRecords(records, (keys) =>
-    planTraining(
-      keys.map((name): ColumnPlan => ({ name, role: 'feature' })),
-      false,
-      settings,
-    ),
-  );
+  const feature = (name: string): ColumnPlan => ({ name, role: 'feature' });
+  return buildFromRecords(records, (keys) => planTraining(keys.map(feature), false, settings), settings.decimal);
 }

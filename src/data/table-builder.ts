@@ -20,6 +20,8 @@ export interface TableOptions {
   categories?: readonly ColumnReference[];
   /** Columns to use although they look like identifiers, dates or free text. */
   keep?: readonly ColumnReference[];
+  /** The decimal mark of numbers that are given as text. Default: detected. */
+  decimal?: DecimalMark;
 }
 
 export function tableRules(): Rules<TableOptions> {
@@ -27,7 +29,8 @@ export function tableRules(): Rules<TableOptions> {
     'an array of strings and numbers',
     (value) => Array.isArray(value) && value.every((item) => typeof item === 'string' || Number.isFinite(item)),
   )(undefined);
-  return { missing: list, drop: list, categories: list, keep: list };
+  const decimal = rule<DecimalMark>("'.' or ','", (value) => value === '.' || value === ',')(undefined);
+  return { missing: list, drop: list, categories: list, keep: list, decimal };
 }
 
 /** What to do with one column of the source. */

@@ -24,7 +24,9 @@ export interface LayoutHints {
   readonly header: boolean | number | undefined;
   readonly missing: readonly string[];
   /** Names that the caller or the model expects in the header. */
-  readonly expected: readonly string[];
+  readonly names: readonly string[];
+  /** Categories and classes that the model knows, which mark a line as data. */
+  readonly values: ReadonlySet<unknown>;
   readonly notices: string[];
 }
 
@@ -90,13 +92,15 @@ type Verdict = 'header' | 'data' | 'unclear';
 /** Judges a record by the rows that follow it. */
 class Judge {
   readonly numeric: number[] = [];
+  readonly #hasFractions: boolean;
   readonly #repeating: { at: number; values: Set<string> }[] = [];
 
   constructor(
     body: readonly SampledRecord[],
-    private readonly width: number,
+    width: number,
     private readonly missing: readonly string[],
   ) {
+    this.#hasFractions = body.some(({ cells }) => cells.some((cell) => Math.abs(numberIn(cell) % 1) > 0));
     for (let j = 0; j < width; j++) {
       const cells = body.map((record) => record.cells[j] ?? '').filter((cell) => !this.#isGap(cell));
       const numbers = cells.filter((cell) => !Number.isNaN(numberIn(cell))).length;
@@ -118,12 +122,15 @@ class Judge {
     const recurs = this.#repeating.some(({ at, values }) => values.has(cells[at]));
     if (words > 0 && numbers === 0) return 'header';
     if (recurs) return 'data';
-    if (words > 0) return words >= numbers ? 'header' : 'unclear';
-    if (this.numeric.length === 0) return 'header';
-    // pandas numbers the columns of a frame that has no names.
-    const counted = cells.slice(0, this.width).filter((cell, j) => cell === String(j)).length;
-    if (counted >= 3 && counted >= this.width - 1) return 'header';
-    return this.#repeating.some(({ at }) => !this.#isGap(cells[at] ?? '')) ? 'unclear' : 'data';
+    if (words >= numbers && (words > 0 || this.numeric.length === 0)) return 'header';
+    // Years, wavelengths, and the positions that pandas gives for names, rise in equal steps.
+    const series = this.numeric.map((j) => numberIn(cells[j] ?? '')).filter(Number.isFinite);
+    const step = series[1] - series[0];
+    const isSeries = series.length >= 3 && step > 0 && series.every((value, k) => value === series[0] + k * step);
+    const hasNewWord = words > 0 || this.#repeating.some(({ at }) => !this.#isGap(cells[at] ?? ''));
+    if (hasNewWord) return isSeries ? 'header' : 'unclear';
+    const arePositions = isSeries && cells.slice(-series.length).every((cell, j) => cell === String(j));
+    return arePositions && (this.#hasFractions || series.length > 5) ? 'header' : 'data';
   }
 
   #isGap(cell: string): boolean {
@@ -174,12 +181,14 @@ function findRows(records: readonly SampledRecord[], hints: LayoutHints): { head
   const header = start + variety.indexOf(Math.max(...variety));
   const { cells, line } = records[header];
   const find = finder(cells);
-  const isExpected = hints.expected.filter((name) => find(name) >= 0).length > hints.expected.length / 2;
+  const isExpected = hints.names.filter((name) => find(name) >= 0).length > hints.names.length / 2;
   if (hints.header || isExpected) return { header, first };
 
   // With nothing below it, a record is judged by its own numbers.
   const body = records.slice(first < records.length ? first : start);
-  const verdict = new Judge(body, width, hints.missing).verdict(cells);
+  const judge = new Judge(body, width, hints.missing);
+  const isKnown = judge.aboveNumbers(cells).words === 0 && cells.some((cell) => hints.values.has(cell));
+  const verdict = isKnown ? 'data' : judge.verdict(cells);
   if (verdict === 'header') return { header, first };
   if (verdict === 'data') return { header: -1, first: start };
   const odd = cells.findIndex((cell) => !isBlank(cell) && Number.isNaN(numberIn(cell)));

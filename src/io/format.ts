@@ -49,7 +49,7 @@ export function detectFormat(head: Uint8Array, encoding: string | undefined, nam
     .map((line) => line.replace(/#.*/, '').trim())
     .filter((line) => line !== '' && !line.startsWith('%'))
     .slice(0, 20);
-  if (/^@(relation|attribute)\s/i.test(lines[0] ?? '')) return 'arff';
+  if (lines.some((line) => /^@(relation|attribute)\s/i.test(line))) return 'arff';
   const extension = /\.(\w+)(\.gz)?$/.exec(name.toLowerCase())?.[1] ?? '';
   if (lines.length === 0 && (extension === 'arff' || /^\s*%/.test(text))) return 'arff';
   const isHinted = ['libsvm', 'svm', 'svmlight'].includes(extension);

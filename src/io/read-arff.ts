@@ -19,9 +19,9 @@ interface Token {
 }
 
 const ESCAPES: Readonly<Record<string, string>> = { n: '\n', r: '\r', t: '\t' };
-/** A sparse row of a few characters becomes a full one, so cells are tied to the text that paid for them. */
-const FREE_CELLS = 2 ** 24;
-const CELLS_PER_CHARACTER = 64;
+/** A sparse row of a few characters becomes a full one, so cells are tied to the values that the rows hold. */
+const FREE_CELLS = 2 ** 23;
+const CELLS_PER_TOKEN = 256;
 
 function isMark(token: Token | undefined, mark: string): boolean {
   return token?.text === mark && !token.isQuoted;
@@ -38,7 +38,6 @@ class ArffParser {
   read(text: string): void {
     this.line++;
     if (text === '') return;
-    this.#cellsLeft += CELLS_PER_CHARACTER * text.length;
     const tokens = this.#tokenise(text);
     if (tokens.length === 0) return;
     if (this.builder) this.#readRow(this.builder, tokens);
@@ -126,7 +125,7 @@ class ArffParser {
 
   #spread(tokens: Token[]): (Token | undefined)[] {
     const { length } = this.#attributes;
-    this.#cellsLeft -= length;
+    this.#cellsLeft += CELLS_PER_TOKEN * (tokens.length - 2) - length;
     if (this.#cellsLeft < 0) {
       throw new GramianError(
         'TOO_LARGE',

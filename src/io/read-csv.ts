@@ -1,10 +1,11 @@
+import { numberIn } from '../data/cell.js';
 import { counted, listed, positionName } from '../data/table.js';
 import type { TableBuilder } from '../data/table-builder.js';
 import { show } from '../errors.js';
 import { detectDelimiter, detectLayout, isBlank, type Layout, sampleRecords } from './csv-layout.js';
 import { CsvTokeniser, lineTooLong, MAX_RECORD_CHARACTERS } from './csv-tokeniser.js';
 import { invalidFile } from './source.js';
-import { expectedNames, startTable, type TableJob } from './table-plan.js';
+import { expectations, startTable, type TableJob } from './table-plan.js';
 
 const SAMPLE_CHARACTERS = 2 ** 16;
 const SAMPLE_LINES = 8;
@@ -68,8 +69,8 @@ class RowFilter {
   }
 
   #mayBeFooter(cells: readonly string[]): boolean {
-    if (cells[0].charCodeAt(0) <= 0x39 || this.layout.width < 2) return cells[0] === '\x1a';
-    return cells.length === 1 || /^(grand )?totals?:?$/i.test(cells[0]);
+    if (this.layout.width < 2) return false;
+    return cells.length === 1 ? Number.isNaN(numberIn(cells[0])) : /^(grand )?totals?:?$/i.test(cells[0]);
   }
 
   #add(cells: readonly string[], line: number): void {
@@ -107,14 +108,7 @@ export async function readCsv(texts: AsyncIterableIterator<string>, job: TableJo
     if (isWhole) tokeniser.finish();
     throw invalidFile(`${name} has no rows.`);
   }
-  const missing = (options.missing ?? []).map(String);
-  const layout = detectLayout(records, {
-    name,
-    header: options.header,
-    missing,
-    expected: expectedNames(job),
-    notices,
-  });
+  const layout = detectLayout(records, { name, header: options.header, notices, ...expectations(job) });
   const last = records[records.length - 1].cells;
   const builder = startTable(job, layout.header ?? layout.width, {
     unit: 'line',

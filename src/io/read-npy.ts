@@ -63,9 +63,14 @@ function readHeader(head: Uint8Array, name: string) {
 }
 
 export async function readNpy(source: Chunks, job: TableJob): Promise<TableBuilder> {
-  const { head, chunks } = await peek(source, 12 + MAX_HEADER_BYTES);
-  const { rows, columns, type, isLittle, byColumn, dataAt } = readHeader(head, job.name);
+  const start = await peek(source, 12 + MAX_HEADER_BYTES);
+  const { rows, columns, type, isLittle, byColumn, dataAt } = readHeader(start.head, job.name);
   const [get, size, total] = [GETTERS[type], Number(type[1]), rows * columns];
+  const cutShort = (count: number): Error =>
+    invalidFile(`${job.name} is cut short: it has ${Math.floor(count)} of its ${rows} x ${columns} values.`);
+  if (rows === 0) throw invalidFile(`${job.name} has no rows.`);
+  const { head, chunks } = await peek(start.chunks, dataAt + columns * size);
+  if (head.length < dataAt + columns * size) throw cutShort((head.length - dataAt) / size);
   // Room is made for what the file can hold, not for what it claims.
   const expectedRows = Math.min(rows, job.expectedBytes / size / columns);
   const builder = startTable(job, columns, { unit: 'row', expectedRows });
@@ -82,7 +87,7 @@ export async function readNpy(source: Chunks, job: TableJob): Promise<TableBuild
       builder.cells[byColumn ? Math.floor(count / rows) : count % columns]?.addNumber(get(view, at, isLittle));
     carried = new Uint8Array(bytes.subarray(at));
   }
-  if (count < total) throw invalidFile(`${job.name} is cut short: it has ${count} of its ${rows} x ${columns} values.`);
+  if (count < total) throw cutShort(count);
   for (let row = 1; row <= rows; row++) builder.endRow(row);
   return builder;
 }

@@ -17,8 +17,6 @@ export interface ReadOptions extends LibsvmOptions, TableOptions {
   model?: AnyModel;
   /** One character; a space stands for any run of spaces and tabs. Default: detected. */
   delimiter?: string;
-  /** Default: detected. */
-  decimal?: '.' | ',';
   /** Whether there is a header, or the number of its line. Default: detected. */
   header?: boolean | number;
   /** A name that `TextDecoder` knows. Default: detected. A byte-order mark overrides it. */
@@ -49,7 +47,6 @@ export function checkReadOptions(given: unknown): Readonly<ReadOptions & { name:
       'one character, and no quote',
       (value) => typeof value === 'string' && /^[^"\r\n]$/.test(value),
     ),
-    decimal: anyOf('.', ','),
     header: optional('true, false or the number of a line', (value) => typeof value === 'boolean' || isPosition(value)),
     encoding: encodingName(undefined),
     ...tableRules(),

@@ -14,9 +14,9 @@ export type Chunks = AsyncIterableIterator<Uint8Array>;
 const CHUNK_BYTES = 2 ** 20;
 const MAX_BYTES = 2 ** 34;
 const PACKED_SLICE_BYTES = 2 ** 16;
-/** Data sets shrink 2 to 50 times. Repeated bytes or rows shrink 150 to 1,000 times. */
-const MAX_EXPANSION = 128;
-const UNPACKED_CREDIT = 2 ** 25;
+/** Data sets shrink 2 to 50 times. Repeated bytes or rows shrink up to 1,000 times. */
+const MAX_EXPANSION = 100;
+const UNPACKED_CREDIT = 2 ** 24;
 
 async function* rawChunks(source: Source): AsyncGenerator<Uint8Array> {
   if (typeof source === 'string') yield* rawChunks(new TextEncoder().encode(source));

@@ -13,6 +13,7 @@ import {
 } from '../data/table-builder.js';
 import { GramianError } from '../errors.js';
 import { type AnyModel, PipelineModel } from '../methods/pipeline.js';
+import type { LayoutHints } from './csv-layout.js';
 import type { ReadOptions } from './read-options.js';
 
 export interface TableJob {
@@ -29,11 +30,17 @@ function preparationOf(model: AnyModel | undefined): Preparation | undefined {
   return model instanceof PipelineModel ? model.state.preparation : undefined;
 }
 
-/** Names whose presence marks a line as the header. */
-export function expectedNames({ options: { model, label } }: TableJob): string[] {
+/** What the options and the model say of a file, which helps to tell its header from its rows. */
+export function expectations({ options }: TableJob): Pick<LayoutHints, 'names' | 'values' | 'missing'> {
+  const { model, label } = options;
   const preparation = preparationOf(model);
-  if (preparation && !preparation.positional) return preparation.columns.map(({ name }) => name);
-  return typeof label === 'string' && !/^\d+$/.test(label) ? [label] : [];
+  const { columns = [], positional = true, origin } = preparation ?? {};
+  const labelName = typeof label === 'string' && !/^\d+$/.test(label) ? [label] : [];
+  return {
+    names: positional ? labelName : columns.map(({ name }) => name),
+    values: new Set([...columns.flatMap(({ categories }) => categories ?? []), ...(model?.classes ?? [])]),
+    missing: [...(options.missing ?? []).map(String), ...(origin?.missing ?? [])],
+  };
 }
 
 function uniqueNames(header: readonly string[], { name: file, notices }: TableJob): string[] {

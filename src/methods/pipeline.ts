@@ -2,11 +2,12 @@ import { encodeTable, encodingNotices, matrixAsTable, planPrediction, tableAsMat
 import { type MatrixInput, toMatrix, toPredictionMatrix, toSampleWeights, toTrainingMatrix } from '../data/input.js';
 import type { Label } from '../data/labels.js';
 import type { Matrix } from '../data/matrix.js';
-import { flag, invalidOption, oneOf, readOptions } from '../data/options.js';
+import { flag, invalidOption, isRecord, oneOf, readOptions } from '../data/options.js';
 import { expectPreparation, featureNames, fitPreparation, type Preparation } from '../data/preparation.js';
 import { buildFromRecords, isRecords, type Records, toTable } from '../data/records.js';
 import { expectFloats, expectPositions, expectSaved } from '../data/saved.js';
 import { applyScaling, exemptColumns, fitScaling, type ScaleName, type Scaling } from '../data/scaling.js';
+import { doubtsAbout } from '../data/screening.js';
 import { checkTable, isTable, type Table } from '../data/table.js';
 import { GramianError } from '../errors.js';
 import type { ScoreOptions } from './classifier.js';
@@ -163,6 +164,8 @@ export class Pipeline<M extends AnyModel = AnyModel> {
 
   /** A one-class estimator needs no `y`. */
   async fit(input: PipelineInput, y?: ArrayLike<Label> | null, fitOptions?: FitOptions): Promise<PipelineModel<M>> {
+    // As OneClassSVM does, take the options in place of the labels.
+    if (this.task === 'novelty' && isRecord(y) && !fitOptions) return this.fit(input, undefined, y as FitOptions);
     const { method, options } = this;
     const { X, weights, preparation, notices } = prepare(input, fitOptions?.sampleWeight);
     let scaling = options.scale === 'none' ? undefined : fitScaling(X, options.scale, weights);
@@ -190,6 +193,8 @@ function prepare(
   const table = isTable(input) ? checkTable(input) : toTable(input);
   const weights = toSampleWeights(sampleWeight, table.rowCount);
   const { preparation, notices } = fitPreparation(table, weights);
+  // A reader gives these notices itself.
+  if (table !== input) notices.unshift(...doubtsAbout(table.columns));
   // The model freezes its state, which must not reach into the caller's table.
   return { X: encodeTable(preparation, table), weights, preparation: structuredClone(preparation), notices };
 }

@@ -1,27 +1,12 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { readLibsvm } from '../../src/io/index.ts';
+import { utf8 as encode, gzip, inChunks, utf16 } from '../support/bytes.js';
 import { toRows } from '../support/generate.js';
-
-const encode = (text) => new TextEncoder().encode(text);
-const gzip = async (text) =>
-  new Uint8Array(
-    await new Response(new Blob([text]).stream().pipeThrough(new CompressionStream('gzip'))).arrayBuffer(),
-  );
 
 async function read(source, options) {
   const { X, y, zeroBased } = await readLibsvm(source, options);
   return { rows: toRows(X), y: y && [...y], zeroBased };
-}
-
-async function* inChunks(bytes, size) {
-  // One buffer throughout, as a file reader would use.
-  const buffer = new Uint8Array(size);
-  for (let at = 0; at < bytes.length; at += size) {
-    const part = bytes.subarray(at, at + size);
-    buffer.set(part);
-    yield buffer.subarray(0, part.length);
-  }
 }
 
 const TEXT = '\ufeff# title\r\n+1 qid:3 1:0.5\t3:-2e1 # note: é\r\n\r\n-1\n  2.5 2:.25 1:7. \r0 3:1';
@@ -45,6 +30,8 @@ test('comments, qid, empty rows, unsorted indices and any line ending, from ever
     new Blob([TEXT]),
     new Response(TEXT),
     packed,
+    utf16(TEXT),
+    utf16(TEXT.slice(1), false),
     new Blob([packed]).stream(),
   ]) {
     expect(await read(source)).toEqual(EXPECTED);
