@@ -67,7 +67,7 @@ export function timed(command, args, { runs = 5, budget = 6, variables = {} } = 
 }
 
 export function gramian(args, options) {
-  return timed(process.execPath, [join(root, 'bin/gramian.js'), ...args], options);
+  return timed(process.execPath, [join(root, 'bin/gramian.cjs'), ...args], options);
 }
 
 /** Runs a script of bench/jobs once, in a process of its own, and gives the JSON that it prints. */

@@ -5,4 +5,5 @@ import { root, run } from './project.js';
 
 await buildSimd();
 await build({ root });
+await build({ root, mode: 'cli' });
 run('npm', ['exec', '--', 'tsc', '--emitDeclarationOnly']);

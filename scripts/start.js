@@ -14,5 +14,5 @@ for (const args of [
   ['predict', 'data/dna.test.libsvm.gz', '--model', model],
 ]) {
   console.log(`\n$ gramian ${args.join(' ')}`);
-  run(process.execPath, ['bin/gramian.js', ...args]);
+  run(process.execPath, ['bin/gramian.cjs', ...args]);
 }

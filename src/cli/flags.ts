@@ -2,9 +2,10 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { isRecord } from '../data/options.js';
 import type { EngineOptions } from '../engine/backends.js';
-import { createEngine, type Engine } from '../engine/engine.js';
+import type { Engine } from '../engine/engine.js';
 import { messageOf } from '../errors.js';
 import { findMethod, type Method, methods } from '../methods/table.js';
+import { openEngine } from './open-engine.js';
 
 export interface EngineFlags {
   backend: EngineOptions['backend'];
@@ -96,13 +97,13 @@ export function addMethodFlags(command: Command): Command {
     );
 }
 
-export function engineFrom({ backend, threads, memory, verify }: EngineFlags): Promise<Engine> {
-  return createEngine({
-    backend,
-    threads,
-    verify,
-    memoryBytes: memory === undefined ? undefined : Math.round(memory * 2 ** 20),
-  });
+/** `inputs` are the files that the command is about to read. */
+export function engineFrom(
+  { backend, threads, memory, verify }: EngineFlags,
+  inputs: readonly string[],
+): Promise<Engine> {
+  const memoryBytes = memory === undefined ? undefined : Math.round(memory * 2 ** 20);
+  return openEngine({ backend, threads, verify, memoryBytes }, inputs);
 }
 
 function defined(values: Record<string, unknown>): Record<string, unknown> {

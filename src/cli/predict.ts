@@ -2,9 +2,10 @@ import type { Command } from 'commander';
 import { numberIn } from '../data/cell.js';
 import { tableAsMatrix } from '../data/encoding.js';
 import type { Label } from '../data/labels.js';
+import { rootMeanSquaredError } from '../data/metrics.js';
 import { isTable, listed } from '../data/table.js';
 import { GramianError, show } from '../errors.js';
-import { loadModel } from '../io/load-model.js';
+import { openModel } from '../io/load-model.js';
 import { formatCsv } from '../io/write-csv.js';
 import { type AnyModel, PipelineModel } from '../methods/pipeline.js';
 import { findMethod } from '../methods/table.js';
@@ -44,8 +45,7 @@ function scoreOf(model: AnyModel, truth: readonly Label[], predicted: readonly L
       warn([`The label ${show(word)} is not a number, so the predictions were not scored.`]);
       return {};
     }
-    const squares = truth.reduce<number>((total, label, i) => total + (asNumber(label) - Number(predicted[i])) ** 2, 0);
-    const rmse = Math.sqrt(squares / truth.length);
+    const rmse = rootMeanSquaredError(truth.map(asNumber), predicted as number[]);
     return { rmse, text: rmse.toPrecision(6) };
   }
   const classes = model.classes ?? [-1, 1];
@@ -76,13 +76,13 @@ async function predict(path: string, flags: PredictFlags, command: Command): Pro
   if (flags.probabilities && flags.json && !flags.out)
     command.error('error: --probabilities with --json needs --out, to have somewhere to put them');
   if (flags.out) checkWritable(flags.out, [path, flags.model]);
-  const model = await loadModel(readWholeFile(flags.model));
+  const engine = await engineFrom(flags, [path, flags.model]);
+  const model = await openModel(readWholeFile(flags.model), undefined, true);
   if (flags.probabilities && !model.hasProbabilities)
     throw new GramianError(
       'UNSUPPORTED',
       `${flags.model} has no probabilities. Train a classifier with --probability.`,
     );
-  const engine = await engineFrom(flags);
   const { X, y, labelledRows, rows, notices } = await readDataFile(path, flags, { model });
   const isPipeline = model instanceof PipelineModel;
   warn([...notices, ...(isPipeline ? model.noticesFor(X) : [])]);

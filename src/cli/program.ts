@@ -1,6 +1,7 @@
 /** Gramian's own commands. */
 import { Command, CommanderError } from 'commander';
 import { version } from '../../package.json';
+import { addCvCommand } from './cv.js';
 import { LIBSVM_COMMANDS } from './libsvm/commands.js';
 import { addPredictCommand } from './predict.js';
 import { addTrainCommand } from './train.js';
@@ -14,6 +15,7 @@ export async function runProgram(args: readonly string[]): Promise<boolean> {
     .exitOverride();
   addTrainCommand(program);
   addPredictCommand(program);
+  addCvCommand(program);
   // Only for the list in the help: `main` runs these itself.
   for (const [name, { summary }] of LIBSVM_COMMANDS) program.command(name).description(summary);
   try {

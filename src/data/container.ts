@@ -91,7 +91,8 @@ function checkEnvelope(bytes: Uint8Array, view: DataView): void {
     throw invalidModel('it is corrupt (the checksum is wrong)');
 }
 
-export function decodeContainer(input: Uint8Array): unknown {
+/** With `borrow`, arrays may be views of the input, which must then never change. */
+export function decodeContainer(input: Uint8Array, borrow = false): unknown {
   // Typed views need aligned addresses, which a slice of a larger buffer may lack.
   const bytes = input.byteOffset % 8 === 0 ? input : new Uint8Array(input);
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);
@@ -111,6 +112,7 @@ export function decodeContainer(input: Uint8Array): unknown {
     if (at !== start || arraysAt + nextAt > bytes.length - CHECKSUM_BYTES)
       throw invalidModel('an array is out of place');
     const values = new Stored(bytes.buffer as ArrayBuffer, bytes.byteOffset + arraysAt + start, Number(length));
+    if (borrow && stored === $array) return values as SavedArray;
     return $array === 'i32' ? new Int32Array(values) : new Float64Array(values);
   };
   const fromJson = (value: unknown, depth: number): unknown => {

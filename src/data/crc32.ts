@@ -1,3 +1,8 @@
+import { platform } from '../platform/current.js';
+
+/** Below this, loading the system's routine takes longer than it saves. */
+const NATIVE_ABOVE_BYTES = 2 ** 17;
+
 let tables: Int32Array | undefined;
 
 /** Entry (k, b) is the remainder of byte b followed by k zero bytes. */
@@ -15,6 +20,8 @@ function buildTables(): Int32Array {
 
 /** The CRC-32 of gzip and PNG, four bytes at a time. */
 export function crc32(bytes: Uint8Array): number {
+  const { crc32: native } = platform();
+  if (native && bytes.length > NATIVE_ABOVE_BYTES) return native(bytes);
   tables ??= buildTables();
   const table = tables;
   const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.byteLength);

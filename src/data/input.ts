@@ -127,6 +127,12 @@ function sortColumns(X: CsrMatrix, name: string): CsrMatrix {
 
 /** Checks a caller's matrix and gives it in the internal form. The result may share memory with the input. */
 export function toMatrix(input: MatrixInput, name = 'X'): Matrix {
+  const first: unknown = Array.isArray(input) ? input[0] : undefined;
+  if ((typeof first === 'object' && first !== null && !isList(first)) || Object.hasOwn(Object(input), 'rowCount')) {
+    throw invalidData(
+      `${name} is a table or an array of objects. Wrap the estimator to have it prepared: new Pipeline(estimator).`,
+    );
+  }
   if (Array.isArray(input)) return fromRows(input, name);
   const fields = (input ?? {}) as unknown as Record<string, unknown>;
   if (typeof fields.get === 'function' && 'rows' in input) {

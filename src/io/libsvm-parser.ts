@@ -29,6 +29,7 @@ const ZERO = 0x30;
 const COLON = 0x3a;
 /** Exact in f64, so that a whole number below 2^53 divided by one of them is correctly rounded. */
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
+const SIGNED_POWERS = Float64Array.from({ length: 20 }, (_, at) => (at % 2 ? -1 : 1) * POWERS_OF_TEN[at >> 1]);
 const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
 function grown<T extends Float64Array | Int32Array>(values: T, needed: number): T {
@@ -40,6 +41,46 @@ function grown<T extends Float64Array | Int32Array>(values: T, needed: number): 
 
 function endsToken(byte: number): boolean {
   return byte === SPACE || byte === LF || byte === TAB || byte === CR || byte === HASH;
+}
+
+/** The second result of `parsePlainEntries`. */
+const cursor = new Int32Array(1);
+
+/**
+ * Parses entries of the commonest form, " 12:-0.345" with ascending indices and at most 9 digits to a number, in 32-bit
+ * arithmetic. Stops before anything else, gives that position, and leaves the new count of entries in `cursor`.
+ * Small and apart from the rest, so that the engine optimises it early.
+ */
+function parsePlainEntries(bytes: Uint8Array, start: number, after: number, indices: Int32Array, data: Float64Array, first: number): number {
+  let done = start;
+  let count = first;
+  for (let previous = after; bytes[done] === SPACE; ) {
+    let at = done + 1;
+    let index = 0;
+    let byte = bytes[at];
+    for (; (byte - ZERO) >>> 0 < 10; byte = bytes[++at]) index = (Math.imul(index, 10) + byte - ZERO) | 0;
+    if (byte !== COLON || (at - done - 2) >>> 0 >= 9 || index <= previous) break;
+    const negative = Number(bytes[at + 1] === MINUS);
+    at += 1 + negative;
+    const firstDigit = at;
+    let mantissa = 0;
+    for (byte = bytes[at]; (byte - ZERO) >>> 0 < 10; byte = bytes[++at]) mantissa = (Math.imul(mantissa, 10) + byte - ZERO) | 0;
+    let digits = at - firstDigit;
+    let decimals = 0;
+    if (byte === DOT) {
+      const point = at;
+      for (byte = bytes[++at]; (byte - ZERO) >>> 0 < 10; byte = bytes[++at]) mantissa = (Math.imul(mantissa, 10) + byte - ZERO) | 0;
+      decimals = at - point - 1;
+      digits += decimals;
+    }
+    if ((digits - 1) >>> 0 >= 9 || (byte !== SPACE && byte !== LF)) break;
+    indices[count] = index;
+    data[count++] = mantissa / SIGNED_POWERS[2 * decimals + negative];
+    previous = index;
+    done = at;
+  }
+  cursor[0] = count;
+  return done;
 }
 
 export class LibsvmParser {
@@ -158,6 +199,10 @@ export class LibsvmParser {
     let count = first;
     let ascending = true;
     for (let previous = -1; ; ) {
+      // Runs of ordinary entries take the short way; whatever stops that is dealt with below.
+      at = parsePlainEntries(bytes, at, previous, indices, data, count);
+      if (cursor[0] > count) previous = indices[cursor[0] - 1];
+      count = cursor[0];
       while (bytes[at] === SPACE || bytes[at] === TAB) at++;
       const tokenStart = at;
       let index = 0;

@@ -59,7 +59,12 @@ function restore(state: unknown, functions: LoadOptions['kernels']): AnyModel {
 }
 
 /** Opens a saved model. It reads data only, and never runs code from the file. */
-export async function loadModel(saved: SavedModel, options?: LoadOptions): Promise<AnyModel> {
+export function loadModel(saved: SavedModel, options?: LoadOptions): Promise<AnyModel> {
+  return openModel(saved, options, false);
+}
+
+/** With `borrow`, the model may keep the given bytes as its own. */
+export async function openModel(saved: SavedModel, options: LoadOptions | undefined, borrow: boolean): Promise<AnyModel> {
   const { kernels } = readOptions<LoadOptions>(
     'loadModel',
     { kernels: rule<never>('an object of functions', isRecord)(undefined) },
@@ -69,7 +74,7 @@ export async function loadModel(saved: SavedModel, options?: LoadOptions): Promi
     const bytes = await toBytes(saved);
     // JSON that was written to a file comes back as bytes.
     const isJson = bytes[0] === '{'.charCodeAt(0);
-    return restore(decodeContainer(isJson ? await toBytes(new TextDecoder().decode(bytes)) : bytes), kernels);
+    return restore(decodeContainer(isJson ? await toBytes(new TextDecoder().decode(bytes)) : bytes, borrow), kernels);
   } catch (error) {
     if (error instanceof MissingKernel) throw error;
     if (error instanceof GramianError && (error.code === 'INVALID_MODEL' || error.code === 'MODEL_TOO_NEW'))

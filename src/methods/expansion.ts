@@ -1,6 +1,6 @@
 /** Decision functions of the form f(x) = sum_j coefficient_j k(x, supportVector_j) + intercept. */
 import { toMatrix } from '../data/input.js';
-import { type CsrMatrix, isCsr, type Matrix, range, sliceRows, takeRows } from '../data/matrix.js';
+import { type CsrMatrix, isCsr, type Matrix, denseRowWriter, range, sliceRows, takeRows } from '../data/matrix.js';
 import { expectFloats, expectMatrix, expectPositions, expectSaved } from '../data/saved.js';
 import { concatIndices, norm, selectMarked } from '../data/vector.js';
 import { kernelWork, openKernel } from '../engine/kernel-operator.js';
@@ -28,6 +28,16 @@ export interface Term {
   readonly rows: Int32Array;
   readonly coefficients: Float64Array;
   readonly intercept: number;
+}
+
+/** A LIBSVM file of dense data gives CSR rows, which take less room without their indices. */
+function takeRowsCompactly(X: Matrix, rows: Int32Array): Matrix {
+  const width = X.shape[1];
+  if (!isCsr(X) || X.data.length < 0.9 * X.shape[0] * width) return takeRows(X, rows);
+  const data = new Float64Array(rows.length * width);
+  const write = denseRowWriter(X, new Float64Array(width), data);
+  for (let r = 0; r < rows.length; r++) write(rows[r], r * width);
+  return { data, shape: [rows.length, width] };
 }
 
 export function buildExpansion(
@@ -64,7 +74,7 @@ export function buildExpansion(
   const numbers = { data: Float64Array.from(support), shape: [support.length, 1] } as const;
   return {
     kernel,
-    supportVectors: kernel.type === 'precomputed' ? numbers : takeRows(X, support),
+    supportVectors: kernel.type === 'precomputed' ? numbers : takeRowsCompactly(X, support),
     support,
     groupSizes: Int32Array.from(supportGroups, (rows) => rows.length),
     // A term may list its groups in any order; the conversion sorts its columns.
@@ -132,8 +142,6 @@ const SMALL_WORK = 2e7;
 /** Decision values held at once. */
 const BATCH_VALUES = 2 ** 18;
 const MIN_BATCH_ROWS = 8;
-/** At most, when rows that are a third full are stored densely in both precisions. */
-const RESIDENT_BYTES_A_VALUE = 40;
 const MAX_SLICE_BYTES = 2 ** 29;
 
 /** The precision that keeps K times each of the vectors accurate, for results whose meaningful size is `scale`. */
@@ -158,8 +166,10 @@ export function evaluateExpansion(
     const vectors = Array.from(intercept, (_, f) =>
       coefficients.data.subarray(coefficients.indptr[f], coefficients.indptr[f + 1]),
     );
-    // The engine copies a slice of the rows at a time, so that any number of them fits in memory.
-    const bytesARow = (RESIDENT_BYTES_A_VALUE * (4 * n + X.data.length)) / n;
+    // The engine copies a slice of the rows at a time, so that any number of them fits in memory. It takes 20 bytes for
+    // a sparse value, or 12 for each column if the rows are about a third full or more.
+    const stored = 4 + X.data.length / n;
+    const bytesARow = Math.max(20 * stored, Math.min(40 * stored, 12 * Math.max(X.shape[1], supportVectors.shape[1])));
     const slice = Math.ceil(Math.min(session.spareBytes / 4, MAX_SLICE_BYTES) / bytesARow);
     for (let first = 0; first < n; first += slice) {
       const rows = sliceRows(X, first, Math.min(n, first + slice));

@@ -42,7 +42,7 @@ export abstract class KernelModel<State extends KernelModelState = KernelModelSt
     return this.derived('support', () => Array.from(this.state.expansion.support));
   }
 
-  /** A copy, dense or CSR as the training rows were. */
+  /** A copy: dense if the training rows were dense or nearly full, and else CSR. */
   get supportVectors(): Matrix {
     return this.derived('supportVectors', () => structuredClone(this.state.expansion.supportVectors));
   }

@@ -48,6 +48,7 @@ export function nodePlatform(): Platform {
       timer.unref?.();
       return () => clearTimeout(timer);
     },
+    crc32: (bytes) => process.getBuiltinModule('node:zlib').crc32(bytes),
     gunzip(chunks) {
       // Large chunks let zlib's own thread run well ahead of the parser.
       const unpacker = process.getBuiltinModule('node:zlib').createGunzip({ chunkSize: 2 ** 20 });

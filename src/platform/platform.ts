@@ -12,6 +12,8 @@ export interface Platform {
   nextTurn(): Promise<void>;
   /** Calls back after a delay, without keeping the process alive. Gives a function that cancels it. */
   whenIdle(milliseconds: number, callback: () => void): () => void;
+  /** The system's own CRC-32, where there is one. */
+  readonly crc32?: (bytes: Uint8Array) => number;
   gunzip(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array>;
   /** A small store of JSON that outlives the process or page. Where there is none, nothing is remembered. */
   recall(key: string): unknown;

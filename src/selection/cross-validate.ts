@@ -1,13 +1,16 @@
+import { tableAsMatrix } from '../data/encoding.js';
 import { assignFolds } from '../data/folds.js';
 import { invalidData, type MatrixInput, toSampleWeights, toTrainingMatrix, toVector } from '../data/input.js';
 import { checkLabels, encodeLabels, type Label, rowsByClass } from '../data/labels.js';
 import { range, takeColumns, takeRows } from '../data/matrix.js';
 import { integer, invalidOption, oneOf, type Rule, rule } from '../data/options.js';
 import { seededRandom } from '../data/random.js';
+import { isRecords, toTable } from '../data/records.js';
+import { checkTable, isTable, takeTableRows } from '../data/table.js';
 import { gather, indicesWhere, sum } from '../data/vector.js';
 import { GramianError, show } from '../errors.js';
 import { type Estimator, type FitOptions, type Report, readFitOptions } from '../methods/estimator.js';
-import type { AnyModel } from '../methods/pipeline.js';
+import { type AnyModel, Pipeline, type PipelineInput, takesKernelValues } from '../methods/pipeline.js';
 import { type Scoring, scorersFor } from './scoring.js';
 
 export interface CrossValidationOptions extends FitOptions {
@@ -33,14 +36,18 @@ export interface CrossValidation<L extends Label = Label> {
   readonly warnings: readonly string[];
 }
 
-/** Gives the listed rows, for a model that trains on `training`. */
+/** Gives the listed rows, for a model that trains on `training`. Only a `Pipeline` and its model are given tables. */
 type Splitter = (rows: Int32Array, training: Int32Array) => MatrixInput;
 
-function toSplitter(estimator: Estimator, input: MatrixInput): { rowCount: number; split: Splitter } {
-  const X = toTrainingMatrix(input);
+function toSplitter(estimator: Estimator, input: PipelineInput): { rowCount: number; split: Splitter } {
+  const isPrecomputed = takesKernelValues(estimator instanceof Pipeline ? estimator.estimator : estimator);
+  const table = isRecords(input) ? toTable(input) : isTable(input) ? checkTable(input) : undefined;
+  if (table && !isPrecomputed) {
+    return { rowCount: table.rowCount, split: (rows) => takeTableRows(table, rows) as unknown as MatrixInput };
+  }
+  const X = toTrainingMatrix(table ? tableAsMatrix(table) : (input as MatrixInput));
   const [rowCount, columns] = X.shape;
-  const { kernel } = estimator.options as { kernel?: { type: string } };
-  if (kernel?.type !== 'precomputed') return { rowCount, split: (rows) => takeRows(X, rows) };
+  if (!isPrecomputed) return { rowCount, split: (rows) => takeRows(X, rows) };
   if (rowCount !== columns)
     throw invalidData(`A precomputed kernel must be square to fit on; X is ${rowCount} x ${columns}.`);
   return { rowCount, split: (rows, training) => takeColumns(takeRows(X, rows), training) };
@@ -79,7 +86,7 @@ function toStrata(
  */
 export async function crossValidate<L extends Label>(
   estimator: Estimator<never, AnyModel>,
-  X: MatrixInput,
+  X: PipelineInput,
   y?: ArrayLike<L> | null,
   options?: CrossValidationOptions,
 ): Promise<CrossValidation<L>> {
@@ -132,9 +139,7 @@ export async function crossValidate<L extends Label>(
         options: { sampleWeight: gather(weights, heldOut) },
         classes: model.classes ?? [-1, 1],
         decisionValues: () => model.decisionFunction?.(rows, run) ?? lacking(),
-        probabilities: () =>
-          (model as { predictProba?(X: MatrixInput, o: object): Promise<number[][]> }).predictProba?.(rows, run) ??
-          lacking(),
+        probabilities: () => model.predictProba?.(rows, run) ?? lacking(),
       };
       scores.push(await scorers[scoring](evidence));
       reports.push(model.report);

@@ -95,14 +95,14 @@ test('an interrupt in mid-fit leaves the model file as it was, and nothing besid
   const { X, y } = blobs({ rows: 20_000, spread: 3 });
   mkdirSync(file('interrupted'));
   const model = file('interrupted/model', 'keep');
-  const child = spawn(process.execPath, [join(root, 'bin/gramian.js'), 'train', '-', '--model', model, '-C', '1e5']);
+  const child = spawn(process.execPath, [join(root, 'bin/gramian.cjs'), 'train', '-', '--model', model, '-C', '1e5']);
   child.stdin.end(toLibsvmText(X, y), () => setTimeout(() => child.kill('SIGINT'), 500));
   expect(await new Promise((resolve) => child.on('exit', (_, signal) => resolve(signal)))).toBe('SIGINT');
   expect([readdirSync(file('interrupted')), readFileSync(model, 'utf8')]).toEqual([['model'], 'keep']);
 });
 
 test.runIf(process.platform === 'linux' && findOnPath('script'))('a terminal gets a progress bar', () => {
-  const command = `"${process.execPath}" bin/gramian.js train "${heart}" --model "${file('bar')}"`;
+  const command = `"${process.execPath}" bin/gramian.cjs train "${heart}" --model "${file('bar')}"`;
   expect(execute('script', ['-qec', command, '/dev/null'], { cwd: root }).stdout).toMatch(/Training \[.*\d+%/);
   expect(gramian(['train', heart, '--model', file('bar')]).stderr).toBe('');
 });
@@ -129,7 +129,7 @@ describe('--backend webgpu', () => {
     for (const name of Object.keys(JSON.parse(readFileSync(join(root, 'package.json'))).dependencies)) {
       symlinkSync(join(root, 'node_modules', name), file(`bare/node_modules/${name}`), 'junction');
     }
-    const result = execute(process.execPath, [file('bare/bin/gramian.js'), ...args.with(3, file('never'))]);
+    const result = execute(process.execPath, [file('bare/bin/gramian.cjs'), ...args.with(3, file('never'))]);
     expect(result).toMatchObject({ status: 1, stderr: expect.stringContaining('npm install webgpu') });
     expect(existsSync(file('never'))).toBe(false);
   });

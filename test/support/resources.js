@@ -52,7 +52,7 @@ export function execute(command, args, options) {
 
 /** Runs the built command line. */
 export function gramian(args, options) {
-  return execute(process.execPath, [join(root, 'bin/gramian.js'), ...args], options);
+  return execute(process.execPath, [join(root, 'bin/gramian.cjs'), ...args], options);
 }
 
 /** Runs one of LIBSVM's programs, and gives its standard output. */

@@ -1,5 +1,6 @@
 import type { EngineOptions } from '../../engine/backends.js';
-import { createEngine, type Engine } from '../../engine/engine.js';
+import type { Engine } from '../../engine/engine.js';
+import { openEngine } from '../open-engine.js';
 import type { Arguments } from './arguments.js';
 
 export const ENGINE_FLAGS = ['--backend', '--threads'];
@@ -10,11 +11,12 @@ export const ENGINE_USAGE = `  --backend NAME   auto (the default), webgpu, cpu 
 
 export async function withEngine<T>(
   args: Arguments,
+  inputs: readonly string[],
   memoryBytes: number | undefined,
   work: (engine: Engine) => Promise<T>,
 ): Promise<T> {
   const backend = args.values('--backend')?.[0] as EngineOptions['backend'];
-  const engine = await createEngine({ backend, threads: args.number('--threads'), memoryBytes });
+  const engine = await openEngine({ backend, threads: args.number('--threads'), memoryBytes }, inputs);
   try {
     return await work(engine);
   } finally {

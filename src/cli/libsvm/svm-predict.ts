@@ -107,7 +107,7 @@ export async function run(words: readonly string[]): Promise<void> {
   const probability = args.choice('-b', 2) === 1;
   const [path, modelPath, outputPath] = args.expectFiles(3, 3, 'DATA, MODEL and OUTPUT');
   checkWritable(outputPath, [path, modelPath]);
-  await withEngine(args, undefined, async (engine) => {
+  await withEngine(args, [path, modelPath], undefined, async (engine) => {
     const given = await parseLibsvmModel(fileSource(modelPath), modelPath);
     if (probability && !given.probA)
       throw new GramianError('UNSUPPORTED', `${modelPath} has no probabilities. Train with -b 1, or predict without.`);

@@ -124,7 +124,7 @@ export async function run(words: readonly string[]): Promise<void> {
   const [path, modelPath = `${basename(path)}.model`] = args.expectFiles(1, 2, 'DATA and perhaps MODEL');
   const { folds, memoryBytes } = settings;
   if (!folds) checkWritable(modelPath, [path]);
-  await withEngine(args, memoryBytes, async (engine) => {
+  await withEngine(args, [path], memoryBytes, async (engine) => {
     const training = await readTraining(path, settings);
     await (folds ? printCrossValidation(training, folds, engine) : writeModel(training, modelPath, engine));
   });

@@ -73,6 +73,12 @@ export class Heap {
     else this.#free.splice(at, 0, { start, end });
   }
 
+  /** Grows to hold this many bytes. Gives their number in whole pages. */
+  prepare(bytes: number): number {
+    if (bytes > this.size) this.#grow(bytes);
+    return roundUp(bytes, PAGE_BYTES);
+  }
+
   #grow(needed: number): void {
     try {
       this.memory.grow((roundUp(needed, GROWTH_BYTES) - this.size) / PAGE_BYTES);

@@ -36,7 +36,9 @@ const SPINS_BEFORE_SLEEP = 40000;
 const MILLISECONDS_BEFORE_WORKERS = 4;
 
 // A string, so that no bundler can rename or split what the worker needs.
-const WORKER_SOURCE = `({ module, memory, control, thread }) => {
+const WORKER_SOURCE = `({ module, memory, control, thread, touchBytes }) => {
+  const words = new Int32Array(memory.buffer, 0, touchBytes / 4);
+  for (let at = 0; at < words.length && Atomics.load(control, ${TASKS_END}) === 0; at += 1024) Atomics.or(words, at, 0);
   const { run } = new WebAssembly.Instance(module, { env: { memory } }).exports;
   const busy = ${BUSY} + thread * ${BUSY_STRIDE};
   for (let spins = 0; ; ) {
@@ -81,11 +83,16 @@ export class Pool {
     return this.#workers.size;
   }
 
-  startWorkers(): void {
+  /**
+   * The first touch of a page costs more than filling it. Until the first job comes, one worker touches the first
+   * `expectedBytes` of the heap, so that the calling thread need not.
+   */
+  startWorkers(expectedBytes = 0): void {
     if (this.#started) return;
     this.#started = true;
+    const touchBytes = this.threads > 1 ? this.heap.prepare(expectedBytes) : 0;
     for (let thread = 1; thread < this.threads; thread++) {
-      const message = { module: this.#module, memory: this.heap.memory, control: this.#control, thread };
+      const message = { module: this.#module, memory: this.heap.memory, control: this.#control, thread, touchBytes: thread === 1 ? touchBytes : 0 };
       try {
         this.#workers.set(
           thread,

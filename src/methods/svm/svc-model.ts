@@ -38,7 +38,7 @@ export class SVCModel<L extends Label = Label> extends ClassifierModel<L, SVCSta
     return this.derived('nSupport', () => Array.from(this.state.expansion.groupSizes));
   }
 
-  /** A copy, dense or CSR as the training rows were. */
+  /** A copy: dense if the training rows were dense or nearly full, and else CSR. */
   get supportVectors(): Matrix {
     return this.derived('supportVectors', () => structuredClone(this.state.expansion.supportVectors));
   }

@@ -35,7 +35,7 @@ const ROWS_UNDER_WAY = 2 ** 15;
 /** Up to this much work, a few milliseconds, the final check simply recomputes every row. */
 const CHEAP_RECHECK_WORK = 2e8;
 /** Enough for the threads to end a batch at about the same time. */
-const WHOLE_PROBLEMS_A_THREAD = 8;
+const WHOLE_PROBLEMS_A_THREAD = 24;
 const MAX_WORKING_SET = 1024;
 
 /**

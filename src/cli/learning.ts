@@ -1,0 +1,66 @@
+/** What the commands that learn have in common: from a command line to its data, estimator and engine. */
+import type { Command } from 'commander';
+import type { Engine } from '../engine/engine.js';
+import type { Method } from '../methods/table.js';
+import {
+  addDataFlags,
+  DATA_ARGUMENT,
+  type DataFlags,
+  type Learner,
+  learnerFor,
+  readTrainingData,
+  scaleFor,
+  type TrainingData,
+} from './data.js';
+import {
+  addEngineFlags,
+  addMethodFlags,
+  type EngineFlags,
+  engineFrom,
+  estimatorFrom,
+  type MethodFlags,
+} from './flags.js';
+import { warn } from './output.js';
+
+export interface LearningFlags extends EngineFlags, MethodFlags, DataFlags {
+  json?: boolean;
+}
+
+export interface Learning {
+  readonly method: Method;
+  readonly learner: Learner;
+  readonly data: TrainingData;
+  readonly engine: Engine;
+  /** Already printed: they may explain a fit that fails. */
+  readonly notices: readonly string[];
+}
+
+export function addLearningFlags(command: Command): Command {
+  command.argument('<data>', DATA_ARGUMENT).option('--json', 'print the result as one JSON object');
+  return addEngineFlags(addMethodFlags(addDataFlags(command)));
+}
+
+export async function prepareLearning(path: string, flags: LearningFlags, command: Command): Promise<Learning> {
+  // Before the file is read, so that a mistake in the options is found at once.
+  const asked = estimatorFrom(flags).method;
+  const engine = await engineFrom(flags, [path]);
+  const isChosen = command.getOptionValueSource('method') !== 'default';
+  const data = await readTrainingData(path, flags, isChosen ? asked.task : undefined);
+  const notices = [
+    ...data.notices,
+    ...(data.task === asked.task ? [] : ['With no --method given, the method is svr.']),
+  ];
+  warn(notices);
+
+  const settled = { ...flags, method: data.task === asked.task ? asked.name : 'svr' };
+  const { method, estimator } = estimatorFrom(settled);
+  const isScaled = scaleFor(estimator, data, flags) !== 'none';
+  const options = { ...(isScaled && method.whenScaled), ...flags.options };
+  return {
+    method,
+    learner: learnerFor(estimatorFrom({ ...settled, options }).estimator, data, flags),
+    data,
+    engine,
+    notices,
+  };
+}
