@@ -2,7 +2,10 @@ import { defineConfig } from 'vite';
 
 const library = {
   minify: false,
-  lib: { formats: ['es' as const], entry: { index: 'src/index.ts', engine: 'src/engine/index.ts', io: 'src/io/index.ts' } },
+  lib: {
+    formats: ['es' as const],
+    entry: { index: 'src/index.ts', engine: 'src/engine/index.ts', io: 'src/io/index.ts' },
+  },
 };
 
 // One CommonJS file, because Node starts that sooner than a graph of ES modules.
@@ -10,7 +13,10 @@ const commandLine = {
   emptyOutDir: false,
   minify: !process.env.SIMD_NAMES,
   lib: { formats: ['cjs' as const], entry: { cli: 'src/cli/main.ts' } },
-  rolldownOptions: { external: [/^node:/, 'commander', 'cli-progress'], output: { codeSplitting: false, keepNames: true } },
+  rolldownOptions: {
+    external: [/^node:/, 'commander', 'cli-progress'],
+    output: { codeSplitting: false, keepNames: true },
+  },
 };
 
 export default defineConfig(({ mode }) => ({

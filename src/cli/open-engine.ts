@@ -18,7 +18,11 @@ export async function openEngine(options: EngineOptions, inputs: readonly string
   const engine = await createEngine(options);
   if (!isLarge || options.backend === 'reference') return engine;
   // The engine's copy of the rows takes about as much as their text.
-  const expectedBytes = Math.min(2 ** 22 + inputBytes, MOST_EXPECTED_BYTES, backendsOf(engine).settings.memoryBytes / 4);
+  const expectedBytes = Math.min(
+    2 ** 22 + inputBytes,
+    MOST_EXPECTED_BYTES,
+    backendsOf(engine).settings.memoryBytes / 4,
+  );
   // The workers boot while the files are read. If there is no cpu backend, the fit says so.
   await backendsOf(engine)
     .cpu()

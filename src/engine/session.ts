@@ -96,7 +96,7 @@ export class Session implements WorkContext, HostRoutines {
   reserve(bytes: number, purpose: string, advice = 'Raise memoryBytes, or use fewer rows or features.'): () => void {
     if (bytes > this.spareBytes) {
       const [needed, spare, all] = [bytes, this.spareBytes, this.settings.memoryBytes].map((size) =>
-        (size / 2 ** 20).toFixed(1),
+        (size / 2 ** 20).toFixed(2),
       );
       throw new GramianError(
         'TOO_LARGE',

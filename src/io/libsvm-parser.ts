@@ -51,7 +51,14 @@ const cursor = new Int32Array(1);
  * arithmetic. Stops before anything else, gives that position, and leaves the new count of entries in `cursor`.
  * Small and apart from the rest, so that the engine optimises it early.
  */
-function parsePlainEntries(bytes: Uint8Array, start: number, after: number, indices: Int32Array, data: Float64Array, first: number): number {
+function parsePlainEntries(
+  bytes: Uint8Array,
+  start: number,
+  after: number,
+  indices: Int32Array,
+  data: Float64Array,
+  first: number,
+): number {
   let done = start;
   let count = first;
   for (let previous = after; bytes[done] === SPACE; ) {
@@ -64,12 +71,14 @@ function parsePlainEntries(bytes: Uint8Array, start: number, after: number, indi
     at += 1 + negative;
     const firstDigit = at;
     let mantissa = 0;
-    for (byte = bytes[at]; (byte - ZERO) >>> 0 < 10; byte = bytes[++at]) mantissa = (Math.imul(mantissa, 10) + byte - ZERO) | 0;
+    for (byte = bytes[at]; (byte - ZERO) >>> 0 < 10; byte = bytes[++at])
+      mantissa = (Math.imul(mantissa, 10) + byte - ZERO) | 0;
     let digits = at - firstDigit;
     let decimals = 0;
     if (byte === DOT) {
       const point = at;
-      for (byte = bytes[++at]; (byte - ZERO) >>> 0 < 10; byte = bytes[++at]) mantissa = (Math.imul(mantissa, 10) + byte - ZERO) | 0;
+      for (byte = bytes[++at]; (byte - ZERO) >>> 0 < 10; byte = bytes[++at])
+        mantissa = (Math.imul(mantissa, 10) + byte - ZERO) | 0;
       decimals = at - point - 1;
       digits += decimals;
     }

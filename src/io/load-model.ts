@@ -64,7 +64,11 @@ export function loadModel(saved: SavedModel, options?: LoadOptions): Promise<Any
 }
 
 /** With `borrow`, the model may keep the given bytes as its own. */
-export async function openModel(saved: SavedModel, options: LoadOptions | undefined, borrow: boolean): Promise<AnyModel> {
+export async function openModel(
+  saved: SavedModel,
+  options: LoadOptions | undefined,
+  borrow: boolean,
+): Promise<AnyModel> {
   const { kernels } = readOptions<LoadOptions>(
     'loadModel',
     { kernels: rule<never>('an object of functions', isRecord)(undefined) },

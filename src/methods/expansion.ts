@@ -1,6 +1,6 @@
 /** Decision functions of the form f(x) = sum_j coefficient_j k(x, supportVector_j) + intercept. */
 import { toMatrix } from '../data/input.js';
-import { type CsrMatrix, isCsr, type Matrix, denseRowWriter, range, sliceRows, takeRows } from '../data/matrix.js';
+import { type CsrMatrix, denseRowWriter, isCsr, type Matrix, range, sliceRows, takeRows } from '../data/matrix.js';
 import { expectFloats, expectMatrix, expectPositions, expectSaved } from '../data/saved.js';
 import { concatIndices, norm, selectMarked } from '../data/vector.js';
 import { kernelWork, openKernel } from '../engine/kernel-operator.js';

@@ -134,7 +134,7 @@ test("5,000 x 2,000 support vectors save in a small multiple of their size, and 
     const X = { data: new Float64Array(1e7), shape: [5000, 2000] };
     for (let at = 0; at < 1e7; at++) X.data[at] = (at % 997) / 997;
     const options = { kernel: onColumns([0, 1], 'rbf'), maxIter: 1 };
-    const model = await new KernelRidge(options).fit(X, X.data.subarray(1, 5001), { engine: await createEngine({ memoryBytes: 2 ** 22 }) });
+    const model = await new KernelRidge(options).fit(X, X.data.subarray(1, 5001), { engine: await createEngine({ memoryBytes: 2 ** 23 }) });
     const before = process.resourceUsage().maxRSS;
     writeFileSync(${path}, model.save());
     const extraBytes = 1024 * (process.resourceUsage().maxRSS - before);

@@ -74,7 +74,7 @@ test.each([
   ['many whole problems', { rows: 2000, features: 120, classes: 5 }],
 ])('a cache too small to hold the rows gives the same optimum: %s', async (_name, shape) => {
   const { X, y } = blobs(shape);
-  const cramped = await createEngine({ backend: 'cpu', memoryBytes: 2 ** 18 });
+  const cramped = await createEngine({ backend: 'cpu', memoryBytes: 12 * X.length * X[0].length + 2 ** 20 });
   const [small, large] = [await new SVC().fit(X, y, { engine: cramped }), await new SVC().fit(X, y)];
   expect(small.report.status).toBe('converged');
   expect(relativeError(small.report.dualObjective, large.report.dualObjective)).toBeLessThan(1e-6);

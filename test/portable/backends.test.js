@@ -1,7 +1,8 @@
 // One suite for every backend: each operation against its definition, at awkward shapes.
 import fc from 'fast-check';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { createEngine } from '../../src/engine/index.ts';
+import { backendsOf } from '../../src/engine/run.ts';
 import { onMesa, requestDevice, withLimits } from '../support/devices.js';
 import { randomRows, randomVector, toCsr } from '../support/generate.js';
 import { dot, kernelOf, largestDifference, largestMagnitude, total } from '../support/oracle.js';
@@ -40,7 +41,7 @@ const SHAPES = [
 ];
 const needsNonNegative = ({ type }) => type === 'chi-squared' || type === 'intersection';
 
-describe.each(CONFIGURATIONS)('%s', (_name, configure) => {
+describe.each(CONFIGURATIONS)('%s', (name, configure) => {
   let engine;
   let options;
   beforeAll(async () => {
@@ -96,6 +97,25 @@ describe.each(CONFIGURATIONS)('%s', (_name, configure) => {
       return expectKernelOperations(kernel, A, B, { as: toCsr });
     });
   });
+
+  test.each([1, 4, 13, 16])('one vector at %i features, which has a shader of its own', (features) =>
+    expectKernelOperations(KERNELS[2], randomRows(300, features), randomRows(590, features, { seed: 2 }), {
+      vectorCount: 1,
+    }),
+  );
+
+  if (name.startsWith('webgpu')) {
+    test.each([1, 2])('tile shape %i', async (shape) => {
+      const backends = backendsOf(engine);
+      const { device: gpu } = await backends.acquire(0);
+      backends.release();
+      gpu.useTileShape(shape);
+      onTestFinished(() => gpu.useTileShape(0));
+      await expectKernelOperations(KERNELS[2], randomRows(131, 37), randomRows(97, 37, { seed: 2 }), {
+        vectorCount: 5,
+      });
+    });
+  }
 
   test('rows and columns in any order, with repeats', () => {
     const X = randomRows(400, 30);

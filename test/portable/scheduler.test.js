@@ -29,7 +29,7 @@ async function engineWith(options, wrap) {
 /** Faults that leave a shader valid and its results plausible. */
 const WRONG_SHADERS = [
   ['kernel block', svc, '= values[r][c];', '= values[r][c] * 1.001;'],
-  ['kernel product', svc, '= totals[slot];', '= totals[slot] + 0.01;'],
+  ['kernel product', svc, '= totals[r];', '= totals[r] + 0.01;'],
   ['Gram matrix', new LinearSVC({ solver: 'direct' }), '= totals[r][c];', '= totals[r][c] * 1.01;'],
   ['Gram product', new LinearSVC({ solver: 'pcg' }), 'entry.weight * product', 'entry.weight * product * 1.01'],
 ];
@@ -71,7 +71,7 @@ test("verify: 'full' passes right results", async () => {
 });
 
 test('with verification off, the check in f64 still keeps a wrong shader from passing for converged', async () => {
-  const broken = (device) => withEditedShaders(device, '= totals[slot];', '= totals[slot] * 1.05;');
+  const broken = (device) => withEditedShaders(device, '= totals[r];', '= totals[r] * 1.05;');
   const { report } = await svc.fit(X, y, { engine: await engineWith({ backend: 'webgpu', verify: 'off' }, broken) });
   expect(report.status).toBe('converged');
   expect(relativeError(report.dualObjective, (await svc.fit(X, y)).report.dualObjective)).toBeLessThan(1e-5);
@@ -83,7 +83,7 @@ const FAILURES = [
     'a validation error',
     (device) => overriding(device, { createBuffer: (descriptor) => device.createBuffer({ ...descriptor, size: 16 }) }),
   ],
-  ['a device lost in mid-fit', () => requestDevice().then((device) => beforeSubmit(device, 3, () => device.destroy()))],
+  ['a device lost in mid-fit', () => requestDevice().then((device) => beforeSubmit(device, 2, () => device.destroy()))],
 ];
 
 describe.each(FAILURES)('%s', (_name, wrap) => {
@@ -158,7 +158,7 @@ test('engine options and arguments are checked', async () => {
   await expect(createEngine({ backend: 'cuda' })).rejects.toMatchObject({ code: 'INVALID_OPTION' });
   await expect(createEngine({ threads: 0 })).rejects.toThrow(/threads must be a whole number/);
   await expect(svc.fit(X, y, { engine: createEngine() })).rejects.toThrow(/await createEngine/);
-  const engine = await engineWith({ backend: 'cpu', memoryBytes: 1000 });
+  const engine = await engineWith({ backend: 'cpu', memoryBytes: 100_000 });
   await expect(engine.kernelMatrix('rbf', [[1, 2]], [[1]])).rejects.toThrow('A has 2 columns but B has 1');
   await expect(engine.kernelMatrix('chi-squared', [[1, -2]])).rejects.toThrow('row 0, column 1 is -2');
   const matrix = await engine.kernelMatrix('rbf', X);

@@ -92,7 +92,13 @@ export class Pool {
     this.#started = true;
     const touchBytes = this.threads > 1 ? this.heap.prepare(expectedBytes) : 0;
     for (let thread = 1; thread < this.threads; thread++) {
-      const message = { module: this.#module, memory: this.heap.memory, control: this.#control, thread, touchBytes: thread === 1 ? touchBytes : 0 };
+      const message = {
+        module: this.#module,
+        memory: this.heap.memory,
+        control: this.#control,
+        thread,
+        touchBytes: thread === 1 ? touchBytes : 0,
+      };
       try {
         this.#workers.set(
           thread,

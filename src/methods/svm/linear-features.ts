@@ -2,6 +2,7 @@ import {
   columnMeans,
   countNonZeros,
   dropEmptyColumns,
+  forEachInRow,
   isCsr,
   type Matrix,
   range,
@@ -11,6 +12,7 @@ import {
 
 /** Rows with a larger share of non-zeros are stored densely. */
 const DENSE_ABOVE = 0.2;
+const SAMPLE_ROWS = 256;
 
 export interface LinearFeatures {
   readonly X: Matrix;
@@ -20,8 +22,22 @@ export interface LinearFeatures {
   readonly centre: Float64Array;
 }
 
+/** Whether some column's mean is over ten times its spread, which is judged on a sample of the rows. */
+function hasLargeOffset(X: Matrix, means: Float64Array): boolean {
+  const count = Math.min(SAMPLE_ROWS, X.shape[0]);
+  // Absent entries are zeros, each a whole mean away.
+  const squares = means.map((mean) => count * mean * mean);
+  for (let s = 0; s < count; s++) {
+    forEachInRow(X, Math.floor((s * X.shape[0]) / count), (j, value) => {
+      squares[j] += (value - means[j]) ** 2 - means[j] ** 2;
+    });
+  }
+  return means.some((mean, j) => mean * mean > (100 * squares[j]) / count);
+}
+
 /**
- * Drops the empty columns of sparse rows, and centres the columns that can be without filling in zeros. With an
+ * Drops the empty columns of sparse rows, and where a column lies far from 0, centres those that can be without
+ * filling in zeros. With an
  * unpenalised bias that leaves the problem the same, and it spares the solvers the cancellation of a large offset.
  */
 export function toLinearFeatures(input: Matrix): LinearFeatures {
@@ -36,6 +52,7 @@ export function toLinearFeatures(input: Matrix): LinearFeatures {
     } = dropEmptyColumns([toCsr(input)]));
 
   const centre = columnMeans(X);
+  if (!hasLargeOffset(X, centre)) return { X, columns, centre: centre.fill(0) };
   if (!isCsr(X) || nonZeros > DENSE_ABOVE * n * X.shape[1]) {
     const data = new Float64Array(n * centre.length);
     writeDenseRows(X, 0, centre, data);

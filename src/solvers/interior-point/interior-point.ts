@@ -138,8 +138,12 @@ export async function solveInteriorPoint(
     if (objective < best.objective) best = { w: point.w.slice(), bias: point.bias, objective };
     if (!(best.objective < Infinity))
       throw new GramianError('NUMERIC_OVERFLOW', 'The objective overflows f64. Lower C.');
-    const bound = await dualBound(problem, point, sv);
-    if (bound > dualObjective) dualObjective = bound;
+    // The bound costs a sweep, and cannot meet the tolerance while the complementarity is far from it.
+    const isNear = dot(point.s, point.v) + dot(point.z, point.u) < 100 * options.tolerance * objective;
+    if (isNear || steps % 3 === 0 || steps >= options.maxSteps) {
+      const bound = await dualBound(problem, point, sv);
+      if (bound > dualObjective) dualObjective = bound;
+    }
     options.onStep?.({ steps, objective: best.objective, dualObjective });
 
     const gap = best.objective - dualObjective;

@@ -25,6 +25,11 @@ export interface Weights {
 
 /** The paper's gamma at the start: a row is heavy if o |x|^2 >= gamma min(1, sqrt(mu)). */
 const FIRST_GAMMA = 100;
+/** With more features than this, the diagonal alone stands in too poorly for the bulk. */
+const SAMPLING_ABOVE_FEATURES = 256;
+const SAMPLES_A_FEATURE = 8;
+/** Beside a sample, this share of the diagonal covers the directions that it misses. */
+const DIAGONAL_SHARE = 0.01;
 const RESIDUAL_FLOOR = 1e-12;
 /** The direct solver's answer is refined against the f64 product. More steps than this mean that f32 will not do. */
 const MAX_REFINEMENTS = 6;
@@ -156,17 +161,46 @@ export class ReducedSystem {
 
   /**
    * The SVM preconditioner, I + sum_heavy o (x - c)(x - c)' + diag(sum_bulk o x x'), with c the weighted mean of the
-   * heavy rows. It is positive definite for any split, and equals M when every row is heavy.
+   * heavy rows. It is positive definite for any split, and equals M when every row is heavy. With many features, a
+   * weighted sample of the bulk joins the heavy rows and takes most of the diagonal's place.
    */
   async preconditioner(): Promise<Float64Array> {
-    const { rows, weights } = this.heavy;
+    const sample = this.#m > SAMPLING_ABOVE_FEATURES ? this.#sampleOfBulk() : undefined;
+    const parts = sample ? [this.heavy, sample] : [this.heavy];
     const matrix = await this.data.gram(this.heavy, 'f64');
-    if (rows.length > 0) {
-      const total = new Float64Array(this.#m);
+    if (sample) addScaled(matrix, 1, await this.data.gram(sample, this.precision));
+    const total = new Float64Array(this.#m);
+    for (const { rows, weights } of parts)
       for (let r = 0; r < rows.length; r++) addRow(this.X, rows[r], weights[r], total);
-      subtractOuter(matrix, total, sum(weights));
+    const mass = sum(parts.map(({ weights }) => sum(weights)));
+    if (mass > 0) subtractOuter(matrix, total, mass);
+    const diagonal = await this.data.gramDiagonal(this.#bulk, this.precision);
+    const unseen = sample
+      ? (DIAGONAL_SHARE * (this.#bulk.rows.length - sample.rows.length)) / this.#bulk.rows.length
+      : 1;
+    return this.#withDiagonal(
+      matrix,
+      diagonal.map((value) => value * (unseen || 0)),
+    );
+  }
+
+  /** Bulk rows taken at even steps through their running total of o |x|^2, and reweighted to stand for all of it. */
+  #sampleOfBulk(): WeightedRows {
+    const { rows, weights } = this.#bulk;
+    const sizeOf = (r: number): number => weights[r] * this.#squaredNorms[rows[r]];
+    let total = 0;
+    for (let r = 0; r < rows.length; r++) total += sizeOf(r);
+    const stride = total / (SAMPLES_A_FEATURE * this.#m);
+    const [taken, scaled]: number[][] = [[], []];
+    for (let r = 0, owed = 0.5; r < rows.length; r++) {
+      const chance = Math.min(1, sizeOf(r) / stride);
+      owed += chance;
+      if (!(owed >= 1)) continue;
+      owed -= 1;
+      taken.push(rows[r]);
+      scaled.push(weights[r] / chance);
     }
-    return this.#withDiagonal(matrix, await this.data.gramDiagonal(this.#bulk, this.precision));
+    return { rows: new Int32Array(taken), weights: new Float64Array(scaled) };
   }
 
   /** Adds I and `extra` to a centred Gram matrix, whose diagonal only rounding can have made negative. */
