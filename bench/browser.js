@@ -37,6 +37,7 @@ async function serve(isolated) {
         .setHeader('Cross-Origin-Embedder-Policy', 'require-corp');
     response.setHeader('Content-Type', TYPES[extname(pathname)] ?? 'text/html');
     if (pathname === '/') return response.end('<!doctype html><title>Gramian benchmark</title>');
+    if (rest.length === 0 && pathname !== '/load-svm.js') return response.writeHead(404).end();
     if (pathname === '/load-svm.js') return response.end(output[0].code);
     const path = folder === 'data' ? libsvmFile(rest[0]) : join(FOLDERS[folder] ?? FOLDERS.page, ...rest);
     return existsSync(path) ? createReadStream(path).pipe(response) : response.writeHead(404).end();

@@ -41,7 +41,8 @@ export const scratch = (name) => join(folder, name);
 const { NODE_OPTIONS: _options, NODE_EXTRA_CA_CERTS: _certificates, ...env } = process.env;
 
 export function median(values) {
-  return values.toSorted((a, b) => a - b)[Math.floor(values.length / 2)];
+  // Of an even number, the lower: a run is only ever disturbed upwards.
+  return values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) / 2)];
 }
 
 export function geometricMean(values) {
@@ -49,7 +50,7 @@ export function geometricMean(values) {
 }
 
 /** The median wall time of a whole process over up to `runs` runs, fewer once they add up to `budget` seconds. */
-export function timed(command, args, { runs = 5, budget = 6, variables = {} } = {}) {
+export function timed(command, args, { runs = 5, budget = 12, variables = {} } = {}) {
   const times = [];
   let stdout;
   while (times.length < runs && times.reduce((a, b) => a + b, 0) < budget) {

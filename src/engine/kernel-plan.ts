@@ -20,7 +20,7 @@ import { GramianError } from '../errors.js';
 import type { BasicKernel } from '../kernels/kernel.js';
 import type { Precision } from './operations.js';
 
-/** The numbers are shared with cpu/simd/kernel-sums.ts and shaders/kernel-function.wgsl. */
+/** The numbers are shared with cpu/simd/tile.ts and shaders/kernel-function.wgsl. */
 export const Term = {
   /** a b */
   product: 0,

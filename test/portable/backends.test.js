@@ -123,6 +123,20 @@ describe.each(CONFIGURATIONS)('%s', (name, configure) => {
     return expectKernelOperations(KERNELS[2], X, X, { rows, columns });
   });
 
+  test.each([KERNELS[0], KERNELS[2], KERNELS[4], KERNELS[5]])(
+    'rows of ones and zeros, $type kernel',
+    async (kernel) => {
+      const ones = (rows, seed) =>
+        randomRows(rows, 400, { density: 0.1, seed }).map((row) => row.map((value) => Number(value !== 0)));
+      const [A, B] = [ones(45, 1), ones(37, 2)];
+      // The largest count that a byte holds, then one more.
+      for (const length of [255, 256]) {
+        for (const rows of [A, B]) rows[1].fill(0).fill(1, 0, length);
+        await expectKernelOperations(kernel, A, B, { as: toCsr });
+      }
+    },
+  );
+
   test('more vectors than one dispatch takes, over more columns than one span', () =>
     expectKernelOperations(KERNELS[2], randomRows(5, 3), randomRows(1100, 3, { seed: 2 }), { vectorCount: 19 }));
 

@@ -10,7 +10,7 @@ import type {
 } from '../operations.js';
 import { Arena, BYTES, withArena } from './heap.js';
 import { type Pool, Routine, type Task } from './pool.js';
-import { ResidentRows } from './resident-rows.js';
+import { isBinary, ResidentRows } from './resident-rows.js';
 import { solveWholeProblems } from './subproblems.js';
 
 // As in simd/tile.ts and simd/kernel.ts.
@@ -165,8 +165,9 @@ export class CpuKernelOperator implements KernelOperator {
     this.#planAddress ||= this.#writePlan();
     if (!this.#resident[precision]) {
       const [A, B] = this.plan.sides;
-      const a = new ResidentRows(this.#arena, this.plan, A, precision);
-      this.#resident[precision] = [a, A === B ? a : new ResidentRows(this.#arena, this.plan, B, precision)];
+      const binary = isBinary(this.plan);
+      const a = new ResidentRows(this.#arena, this.plan, A, precision, binary);
+      this.#resident[precision] = [a, A === B ? a : new ResidentRows(this.#arena, this.plan, B, precision, binary)];
     }
     const [a, b] = this.#resident[precision];
     for (const { rows, columns } of requests) {

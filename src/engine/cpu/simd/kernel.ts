@@ -2,8 +2,10 @@
 // panel at a time, and the other side's rows stream past in strips. Each lane sums in a fixed order, so a result
 // does not depend on how the work was divided.
 
+import { denseSums, packDense } from './dense-sums';
 import { finishStrip, shiftStrip } from './finish';
-import { denseSums, indptrOf, offsetsOf, packDense, packSparse, sparseSums } from './kernel-sums';
+import { indptrOf, offsetsOf } from './resident';
+import { packSparse, sparseSums } from './sparse-sums';
 import { LANE_BYTES } from './tile';
 import { addToF64, entry, madd, splat, zero } from './vector';
 

@@ -42,18 +42,22 @@ export function openLines<T>(at: usize, thread: usize, source: usize, q: usize):
 function addLikelyRows(at: usize, side: usize, size: usize): usize {
   const rowCount = field(at, ROW_COUNT);
   const batch = field(at, BATCH);
-  const highest = load<f64>(side, HIGHEST);
-  const lowest = load<f64>(side, LOWEST);
+  const highest = v128.load64_splat(side, HIGHEST);
+  const lowest = v128.load64_splat(side, LOWEST);
   let count = size;
   let toBeat = count === batch ? load<f64>(at + URGENCIES + ((batch - 1) << 3)) : 0;
-  let row: usize = load<u32>(side, FIRST) % rowCount;
-  for (let position: usize = 0, end: usize = load<u32>(side, COUNT); position < end; position++) {
-    const record = recordOf(side, position);
-    const descent = load<f64>(record);
-    const rising = f64x2.splat(descent + load<f64>(record, CANNOT_RISE) - lowest);
-    const falling = f64x2.splat(highest - descent - load<f64>(record, CANNOT_FALL));
-    const urgency = f64x2.extract_lane(f64x2.pmax(rising, falling), 0);
-    if (urgency > toBeat && entry(at + TABLES, row) === 0) {
+  const end: usize = load<u32>(side, COUNT);
+  for (let pair: usize = 0; pair < end; pair += 2) {
+    const record = recordOf(side, pair);
+    const rising = f64x2.sub(f64x2.add(v128.load(record), v128.load(record, CANNOT_RISE)), lowest);
+    const falling = f64x2.sub(highest, f64x2.add(v128.load(record), v128.load(record, CANNOT_FALL)));
+    const urgencies = f64x2.pmax(rising, falling);
+    if (!v128.any_true(f64x2.gt(urgencies, f64x2.splat(toBeat)))) continue;
+    for (let lane: usize = 0; lane < 2; lane++) {
+      const urgency = lane ? f64x2.extract_lane(urgencies, 1) : f64x2.extract_lane(urgencies, 0);
+      const t = load<u32>(side, FIRST) + pair + lane;
+      const row = t < rowCount ? t : t % rowCount;
+      if (!(urgency > toBeat) || entry(at + TABLES, row) !== 0) continue;
       let k = min(count, batch - 1);
       for (; load<f64>(at + URGENCIES + ((k - 1) << 3)) < urgency; k--) {
         store<f64>(at + URGENCIES + (k << 3), load<f64>(at + URGENCIES + ((k - 1) << 3)));
@@ -64,7 +68,6 @@ function addLikelyRows(at: usize, side: usize, size: usize): usize {
       count = min(count + 1, batch);
       if (count === batch) toBeat = load<f64>(at + URGENCIES + ((batch - 1) << 3));
     }
-    if (++row === rowCount) row = 0;
   }
   return count;
 }
