@@ -31,14 +31,12 @@ export async function trainGramian({ C, gamma, backend }) {
 
 export async function trainPeer(options) {
   const [train, held] = await loadUsps();
-  const folder = '/peers/libsvm-js/out/wasm';
-  const source = await (await fetch(`${folder}/libsvm.js`)).text();
-  const wasmBinary = await (await fetch(`${folder}/libsvm.wasm`)).arrayBuffer();
+  // Its script finds its .wasm file from its own tag, and exports as CommonJS does.
+  globalThis.module = globalThis.exports = {};
+  await loadScript('/peers/libsvm-js/out/wasm/libsvm.js');
+  const libsvm = globalThis.module.exports;
+  await libsvm.load();
   const { default: wrap } = await import('/load-svm.js');
-  const libsvm = await new Promise((resolve) => {
-    const Module = { wasmBinary, onRuntimeInitialized: () => resolve(Module) };
-    new Function('Module', 'module', source)(Module, {});
-  });
   return trainLibsvmJs(wrap(libsvm), train, held, options);
 }
 

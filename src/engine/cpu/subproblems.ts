@@ -50,7 +50,7 @@ function solveAll<P extends SmoState>(
         view.set(array, HEADER_VALUES + k * q);
       }
       values.writeDiagonal(view.subarray(HEADER_VALUES + 4 * q, -1));
-      scratchBytes = Math.max(scratchBytes, roundUp(32 * q + 512 + values.storeBytes, 64));
+      scratchBytes = Math.max(scratchBytes, roundUp(44 * q + 640 + values.storeBytes, 64));
       return {
         state,
         floatBytes: values.floatBytes,

@@ -1,7 +1,7 @@
 // Rows of a whole problem's kernel matrix, computed when the solver first asks for them and kept in a ring.
 // A miss also computes the rows most likely to be asked for next, since a batch costs far less for each row.
 import { kernelTask } from './kernel';
-import { CANNOT_FALL, CANNOT_RISE, COUNT, FIRST, HIGHEST, LOWEST, recordOf } from './side';
+import { CANNOT_FALL, CANNOT_RISE, COUNT, HIGHEST, LOWEST, recordOf, variableAt } from './side';
 import { entry } from './vector';
 
 // The source of lines, as cpu/subproblems.ts writes it: 32-bit fields.
@@ -55,7 +55,7 @@ function addLikelyRows(at: usize, side: usize, size: usize): usize {
     if (!v128.any_true(f64x2.gt(urgencies, f64x2.splat(toBeat)))) continue;
     for (let lane: usize = 0; lane < 2; lane++) {
       const urgency = lane ? f64x2.extract_lane(urgencies, 1) : f64x2.extract_lane(urgencies, 0);
-      const t = load<u32>(side, FIRST) + pair + lane;
+      const t = variableAt(side, pair + lane);
       const row = t < rowCount ? t : t % rowCount;
       if (!(urgency > toBeat) || entry(at + TABLES, row) !== 0) continue;
       let k = min(count, batch - 1);
