@@ -1,4 +1,5 @@
 export type { ModelJson } from './data/container.js';
+export type { GpuMatrix } from './data/gpu-matrix.js';
 export type { MatrixInput } from './data/input.js';
 export type { Label } from './data/labels.js';
 export type { CsrMatrix, DenseMatrix, Matrix } from './data/matrix.js';

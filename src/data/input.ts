@@ -1,4 +1,5 @@
 import { GramianError, show } from '../errors.js';
+import { isGpuBuffer, isGpuMatrix } from './gpu-matrix.js';
 import { type CsrMatrix, type DenseMatrix, isCsr, type Matrix, range } from './matrix.js';
 
 /** Rows of features, in any of the forms that `fit` and `predict` take. */
@@ -148,6 +149,14 @@ export function toMatrix(input: MatrixInput, name = 'X'): Matrix {
       ? fromCsr(fields, shape, name)
       : fromFlat(fields.data, shape, name);
   }
+  if (isGpuMatrix(input)) {
+    throw new GramianError(
+      'UNSUPPORTED',
+      `${name} is in a GPUBuffer, which only prediction and the engine's operations take. ` +
+        'A fit checks its result in f64 on the CPU: read the rows back, and pass { data, shape }.',
+    );
+  }
+  if (isGpuBuffer(input)) throw invalidData(`${name} is a bare GPUBuffer. Pass { buffer, shape: [rows, columns] }.`);
   throw invalidData(
     `${name} must be an array of rows, { data, shape }, { data, indices, indptr, shape } or an ml-matrix Matrix; ` +
       `received ${show(input)}.`,

@@ -1,12 +1,11 @@
-/** The engine's operations as the public sees them: checked arguments, defaults, and fresh results. */
-import { invalidData, isList, toVector } from '../data/input.js';
-import { type FloatArray, type Matrix, range } from '../data/matrix.js';
-import { oneOf, type Rule, readOptions } from '../data/options.js';
+/** What the engine's public matrices share: checked arguments, defaults, and fresh results. */
+import type { BufferOutput, GpuMatrix, HostBuffer } from '../data/gpu-matrix.js';
+import { invalidData, isList } from '../data/input.js';
+import { type FloatArray, range } from '../data/matrix.js';
+import type { Rule } from '../data/options.js';
 import { GramianError, show } from '../errors.js';
-import type { Kernel } from '../kernels/kernel.js';
-import { openKernel } from './kernel-operator.js';
-import { type DataOperator, floatArray, type KernelOperator, type Precision, type WeightedRows } from './operations.js';
-import { ScheduledData } from './scheduled-data.js';
+import type { BufferOperations, BufferResult } from './buffer-operations.js';
+import type { Precision, Resource } from './operations.js';
 import type { BackendReport, Session } from './session.js';
 import { Turns } from './turns.js';
 
@@ -24,10 +23,15 @@ export interface BlockSelection extends KernelSelection {
   out?: Float32Array | Float64Array;
 }
 
+export type Block = { data: FloatArray; shape: [number, number] };
+export type Output = Partial<BufferOutput>;
+
+export const toF64 = (values: Float32Array): Float64Array => Float64Array.from(values);
+
 export type RowSelection = Omit<KernelSelection, 'columns'>;
 
 /** The rule for a list of positions below `size`. */
-function positions(size: number): Rule<Int32Array> {
+export function positions(size: number): Rule<Int32Array> {
   return (value, name) => {
     if (value === undefined) return range(0, size);
     if (!isList(value)) throw invalidData(`${name} must be an array of positions; received ${show(value)}.`);
@@ -39,14 +43,23 @@ function positions(size: number): Rule<Int32Array> {
 }
 
 /** Data that stays resident on a backend until `dispose()`. */
-abstract class Handle {
+export abstract class Handle<OnBuffers extends Resource> {
   readonly #session: Session;
   readonly #turns = new Turns();
+  readonly #open: (buffers: BufferOperations) => Promise<OnBuffers>;
+  #onBuffers: OnBuffers | undefined;
   #disposed = false;
 
   /** @internal */
-  constructor(session: Session) {
+  constructor(session: Session, open: (buffers: BufferOperations) => Promise<OnBuffers>) {
     this.#session = session;
+    this.#open = open;
+  }
+
+  /** @internal Makes the rows resident for work with GPUBuffers. */
+  async openBuffers(): Promise<OnBuffers> {
+    this.#onBuffers ??= await this.#session.openBuffers(this.#open);
+    return this.#onBuffers;
   }
 
   /** Where the operations so far have run. */
@@ -75,122 +88,20 @@ abstract class Handle {
       return operation();
     });
   }
-}
 
-/** The matrix K with K[i][j] = k(a_i, b_j). It is never stored. */
-export class KernelMatrix extends Handle {
-  readonly shape: readonly [number, number];
-  readonly #operator: KernelOperator;
-  /** Whether K[i][i] is 1 by definition. */
-  readonly #unitDiagonal: boolean;
-
-  /** @internal */
-  constructor(session: Session, kernel: Kernel<number>, A: Matrix, B: Matrix) {
-    super(session);
-    this.shape = [A.shape[0], B.shape[0]];
-    this.#operator = openKernel(session, kernel, A, B);
-    this.#unitDiagonal = A === B && ['rbf', 'laplacian', 'chi-squared'].includes(kernel.type);
-  }
-
-  /** The selected entries, row by row. They are f64 if that was asked for, or if f32 cannot hold them. */
-  async block({
-    out: given,
-    ...selection
-  }: BlockSelection = {}): Promise<{ data: FloatArray; shape: [number, number] }> {
-    const { rows, columns, precision } = this.#select('block', selection);
-    const size = rows.length * columns.length;
-    const stored = this.#operator.entryError.f32 < Infinity ? precision : 'f64';
-    const holdsValues = given instanceof Float64Array || (given instanceof Float32Array && stored === 'f32');
-    if (given !== undefined && !(holdsValues && given.length === size)) {
-      throw invalidData(
-        `out must be a ${stored === 'f32' ? 'Float32Array or ' : ''}Float64Array of ${size}; received ${show(given)}.`,
-      );
+  /** @internal An operation whose rows or result are in a GPUBuffer. `present` shapes a result that was read back. */
+  protected async useBuffers<T>(
+    { out, precision, shape, work }: { out?: HostBuffer; precision?: Precision; shape: [number, number]; work: number },
+    operation: (operator: OnBuffers) => BufferResult,
+    present: (values: Float32Array) => T,
+  ): Promise<T | GpuMatrix> {
+    if (precision === 'f64') {
+      throw new GramianError('UNSUPPORTED', "Work on a GPUBuffer runs in f32. For precision: 'f64', use arrays.");
     }
-    return this.use(given ? 0 : size * (stored === 'f32' ? 4 : 8), async () => {
-      const out = given ?? floatArray(stored, size);
-      await this.#operator.blocks([{ rows, columns, out }], stored);
-      for (let i = 0; this.#unitDiagonal && i < rows.length; i++) {
-        for (let j = columns.indexOf(rows[i]); j >= 0; j = columns.indexOf(rows[i], j + 1))
-          out[i * columns.length + j] = 1;
-      }
-      return { data: out, shape: [rows.length, columns.length] };
+    return this.use(out ? 0 : 12 * shape[0] * shape[1], async () => {
+      const values = await operation(await this.openBuffers());
+      this.#session.countOnDevice(work);
+      return values ? present(values) : { buffer: out as HostBuffer, shape };
     });
-  }
-
-  /** K times each of the vectors, which have one entry for each selected column. K's entries are computed once. */
-  async times(vectors: readonly ArrayLike<number>[], selection?: KernelSelection): Promise<Float64Array[]> {
-    const { rows, columns, precision } = this.#select('times', selection);
-    if (!Array.isArray(vectors)) throw invalidData(`vectors must be an array of vectors; received ${show(vectors)}.`);
-    const joined = new Float64Array(vectors.length * columns.length);
-    for (const [v, vector] of vectors.entries())
-      joined.set(toVector(vector, columns.length, `vectors[${v}]`), v * columns.length);
-    return this.use(8 * vectors.length * rows.length, async () => {
-      const out = new Float64Array(vectors.length * rows.length);
-      await this.#operator.products([{ rows, columns, vectors: joined, out }], precision);
-      return vectors.map((_, v) => out.slice(v * rows.length, (v + 1) * rows.length));
-    });
-  }
-
-  #select(
-    owner: string,
-    selection: KernelSelection | undefined,
-  ): { rows: Int32Array; columns: Int32Array; precision: Precision } {
-    const rules = { rows: positions(this.shape[0]), columns: positions(this.shape[1]), precision: oneOf('f32', 'f64') };
-    return readOptions(owner, rules, selection);
-  }
-}
-
-/** A data matrix X, n x m. */
-export class DataMatrix extends Handle {
-  readonly shape: readonly [number, number];
-  readonly #operator: DataOperator;
-
-  /** @internal */
-  constructor(session: Session, X: Matrix) {
-    super(session);
-    this.shape = X.shape;
-    this.#operator = new ScheduledData(session, X);
-  }
-
-  /** X p, in f64. */
-  async times(p: ArrayLike<number>): Promise<Float64Array> {
-    const vector = toVector(p, this.shape[1], 'p');
-    return this.use(0, () => this.#operator.times(vector));
-  }
-
-  /** X' v, in f64. */
-  async transposeTimes(v: ArrayLike<number>): Promise<Float64Array> {
-    const vector = toVector(v, this.shape[0], 'v');
-    return this.use(0, () => this.#operator.transposeTimes(vector));
-  }
-
-  /** X' diag(weights) X over the selected rows, with one weight for each. */
-  async gram(
-    weights: ArrayLike<number>,
-    selection?: RowSelection,
-  ): Promise<{ data: Float64Array; shape: [number, number] }> {
-    const { over, precision } = this.#select('gram', weights, selection);
-    const m = this.shape[1];
-    return this.use(8 * m * m, async () => ({ data: await this.#operator.gram(over, precision), shape: [m, m] }));
-  }
-
-  /** X' diag(weights) X p over the selected rows, without forming the matrix. */
-  async gramTimes(weights: ArrayLike<number>, p: ArrayLike<number>, selection?: RowSelection): Promise<Float64Array> {
-    const { over, precision } = this.#select('gramTimes', weights, selection);
-    const vector = toVector(p, this.shape[1], 'p');
-    return this.use(0, () => this.#operator.gramTimes(over, vector, precision));
-  }
-
-  #select(
-    owner: string,
-    weights: ArrayLike<number>,
-    selection: RowSelection | undefined,
-  ): { over: WeightedRows; precision: Precision } {
-    const { rows, precision } = readOptions(
-      owner,
-      { rows: positions(this.shape[0]), precision: oneOf('f32', 'f64') },
-      selection,
-    );
-    return { over: { rows, weights: toVector(weights, rows.length, 'weights') }, precision };
   }
 }

@@ -54,6 +54,8 @@ export interface KernelPlan {
   readonly finish: number;
   readonly degree: number;
   readonly scale: number;
+  /** offset(x) = perSize * size(x) + constant, for rows that are not among `sides`. */
+  readonly offset: { readonly perSize: number; readonly constant: number };
   /** k(a, a) for the rows of the first side, unless it is 1 by definition. */
   readonly diagonal: Float64Array | undefined;
   /** The most entries that a row stores. */
@@ -172,7 +174,12 @@ function chooseFormula(kernel: BasicKernel<number>, sizes: number[], growth: num
     : decaying(Term.overlap, 2 * gamma, -gamma, cancellation);
 }
 
-function planLayout(kernel: BasicKernel<number>, inputs: readonly Matrix[], sparse: boolean): KernelPlan {
+function planLayout(
+  kernel: BasicKernel<number>,
+  inputs: readonly Matrix[],
+  sparse: boolean,
+  direct = false,
+): KernelPlan {
   const matrices = sparse ? inputs.map(toCsr) : inputs;
   const last = matrices.length - 1;
   const width = roundUp(Math.max(1, ...matrices.map((X) => X.shape[1])), 4);
@@ -186,7 +193,10 @@ function planLayout(kernel: BasicKernel<number>, inputs: readonly Matrix[], spar
   // Rounding errors of a sum of t terms grow like sqrt(t) (Higham and Mary, SIAM J. Sci. Comput. 41, 2019).
   const growth = 8 + 2 * Math.sqrt(longestRow);
   let formula = chooseFormula(kernel, largestSizes, growth, false);
-  if (!sparse && (kernel.type === 'laplacian' || width <= DIRECT_DIFFERENCE_WIDTH || formula.error > 32 * growth)) {
+  if (
+    !sparse &&
+    (direct || kernel.type === 'laplacian' || width <= DIRECT_DIFFERENCE_WIDTH || formula.error > 32 * growth)
+  ) {
     formula = chooseFormula(kernel, largestSizes, growth, true);
   }
   const magnitudes = [...largestSizes, formula.largest, Math.abs(formula.scale)];
@@ -211,6 +221,7 @@ function planLayout(kernel: BasicKernel<number>, inputs: readonly Matrix[], spar
     term: formula.term,
     finish: formula.finish,
     degree,
+    offset: { perSize, constant },
     diagonal,
     scale: formula.scale,
     longestRow,
@@ -218,6 +229,18 @@ function planLayout(kernel: BasicKernel<number>, inputs: readonly Matrix[], spar
     largestEntry: formula.largest,
     entryCost: 12 + (sparse ? 1.5 * meanRow : width),
   };
+}
+
+/**
+ * A dense plan for rows of `width` columns that only a GPU can see, against `known` rows or others unseen. The known rows
+ * stand in for both sides. Distances are by direct differences, which hold up however far out the unseen rows lie; so the
+ * only size that an offset needs is |x|_1.
+ */
+export function planForUnseenRows(kernel: BasicKernel<number>, known: Matrix | undefined, width: number): KernelPlan {
+  const rows: Matrix = known ?? { data: new Float64Array(width), shape: [1, width] };
+  const widened: Matrix =
+    isCsr(rows) || rows.shape[0] === 0 ? { ...rows, shape: [rows.shape[0], Math.max(width, rows.shape[1])] } : rows;
+  return planLayout(kernel, [widened], false, true);
 }
 
 /**

@@ -1,8 +1,9 @@
 /** The operation interface: what every backend provides, and all that a solver may ask for. */
 import type { FloatArray, Matrix } from '../data/matrix.js';
 import type { BasicKernel } from '../kernels/kernel.js';
+import type { BufferOperations } from './buffer-operations.js';
 
-export type BackendName = 'webgpu' | 'cpu' | 'reference';
+export type BackendName = 'webgpu' | 'webgl' | 'cpu' | 'reference';
 
 /** The least precision that the caller accepts. A backend may give more. */
 export type Precision = 'f32' | 'f64';
@@ -173,4 +174,6 @@ export interface DeviceBackend extends Backend<BulkDataOperator | undefined> {
   /** The number of tile shapes to choose from. A choice holds for the operators made after it. */
   readonly tileShapes: number;
   useTileShape(position: number): void;
+  /** Present on the application's own device. */
+  readonly buffers?: BufferOperations;
 }

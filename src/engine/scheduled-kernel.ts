@@ -14,7 +14,8 @@ export function suitsF32(values: ArrayLike<number>): boolean {
   return largest === 0 || (largest > 1e-9 && largest < 1e9);
 }
 
-function requireNonNegative(kernel: BasicKernel, X: Matrix): void {
+export function requireNonNegative(kernel: BasicKernel, X: Matrix): void {
+  if (kernel.type !== 'chi-squared' && kernel.type !== 'intersection') return;
   if (!X.data.some((value) => value < 0)) return;
   for (let i = 0; i < X.shape[0]; i++) {
     forEachInRow(X, i, (column, value) => {
@@ -40,9 +41,7 @@ export class ScheduledKernel implements KernelOperator {
     A: Matrix,
     B: Matrix,
   ) {
-    if (kernel.type === 'chi-squared' || kernel.type === 'intersection') {
-      for (const X of new Set([A, B])) requireNonNegative(kernel, X);
-    }
+    for (const X of new Set([A, B])) requireNonNegative(kernel, X);
     const reference = referenceKernelOperator(kernel, A, B, session);
     const host = session.host.kernelOperator(kernel, A, B, session);
     if (!host) session.warn('These sparse rows lie too far from the origin for the fast routines; scale the features.');

@@ -2,6 +2,7 @@
 import { GramianError, throwIfAborted } from '../errors.js';
 import { platform } from '../platform/current.js';
 import type { Backends, Choice, EngineSettings } from './backends.js';
+import type { BufferOperations } from './buffer-operations.js';
 import type {
   BackendName,
   DeviceBackend,
@@ -144,6 +145,25 @@ export class Session implements WorkContext, HostRoutines {
       this.warn(this.#reason);
       return fallback();
     }
+  }
+
+  /** Opens an operator on the application's buffers, until the session closes. Such work has no fallback. */
+  async openBuffers<T extends Resource>(open: (buffers: BufferOperations) => Promise<T>): Promise<T> {
+    if (!this.device?.buffers) {
+      throw new GramianError(
+        'BACKEND_UNAVAILABLE',
+        "A GPUBuffer needs the engine of its own device: `await createEngine({ backend: 'webgpu', device })`. " +
+          (this.settings.device ? this.#reason : 'This engine was given no device.'),
+      );
+    }
+    const operator = await open(this.device.buffers);
+    this.own(operator);
+    return operator;
+  }
+
+  /** Counts work that can only run on the GPU. */
+  countOnDevice(work: number): void {
+    this.#work.device += work;
   }
 
   solveSubproblems(batch: readonly Subproblem[]): Promise<void> {

@@ -1,12 +1,22 @@
-import { type MatrixInput, toPredictionMatrix } from '../data/input.js';
+import { type GpuMatrix, isGpuMatrix } from '../data/gpu-matrix.js';
+import { toPredictionMatrix } from '../data/input.js';
 import type { Label } from '../data/labels.js';
 import type { Matrix } from '../data/matrix.js';
 import { accuracyScore } from '../data/metrics.js';
 import { expectClasses, expectFloats, expectPositions, expectSaved } from '../data/saved.js';
+import type { Decision } from '../engine/buffer-operations.js';
 import { GramianError } from '../errors.js';
+import {
+  asksForBuffer,
+  type BufferRunOptions,
+  type DecisionFunctions,
+  decideIntoBuffer,
+  type PredictionInput,
+  visitBufferRows,
+} from './buffer-prediction.js';
 import { type RunOptions, readRunOptions } from './estimator.js';
 import { expectModelState, Model, type ModelState } from './model.js';
-import { bestCandidate, chooseClass, functionCount, type MultiClass, scoresByClass } from './multiclass.js';
+import { bestCandidate, byPairs, chooseClass, functionCount, type MultiClass, scoresByClass } from './multiclass.js';
 import { type Calibration, probabilitiesOf } from './probabilities.js';
 
 export interface ClassifierState<L extends Label = Label> extends ModelState {
@@ -53,8 +63,25 @@ export abstract class ClassifierModel<
   /** @internal */
   protected abstract evaluate(X: Matrix, options: RunOptions, visit: RowVisitor): Promise<void>;
 
-  /** One label for each row: the most probable if the model has probabilities, else by its decision values. */
-  async predict(X: MatrixInput, options?: RunOptions): Promise<L[]> {
+  /** @internal The form that a GPU evaluates. */
+  protected abstract decisionFunctions(): DecisionFunctions;
+
+  /**
+   * One label for each row: the most probable if the model has probabilities, else by its decision values.
+   * `out` gets each label's position in `classes`.
+   */
+  predict(X: PredictionInput, options: BufferRunOptions): Promise<GpuMatrix>;
+  predict(X: PredictionInput, options?: RunOptions): Promise<L[]>;
+  async predict(X: PredictionInput, options?: RunOptions): Promise<L[] | GpuMatrix> {
+    if (asksForBuffer(options)) {
+      if (this.hasProbabilities) {
+        throw new GramianError(
+          'UNSUPPORTED',
+          'A model with probabilities chooses its class on the CPU. Leave `out` out, or use decisionFunction.',
+        );
+      }
+      return decideIntoBuffer('predict', this.decisionFunctions(), X, options, this.#decision('votes', 'largest'));
+    }
     return this.mapRows('predict', X, options, (values) => this.classes[this.classOf(values)]);
   }
 
@@ -62,13 +89,22 @@ export abstract class ClassifierModel<
    * With two classes, one number for each row: above 0 means `classes[1]`. With more, an array for each row that
    * has a score for each class.
    */
-  async decisionFunction(X: MatrixInput, options?: RunOptions): Promise<number[] | number[][]> {
+  decisionFunction(X: PredictionInput, options: BufferRunOptions): Promise<GpuMatrix>;
+  decisionFunction(X: PredictionInput, options?: RunOptions): Promise<number[] | number[][]>;
+  async decisionFunction(X: PredictionInput, options?: RunOptions): Promise<number[] | number[][] | GpuMatrix> {
+    if (asksForBuffer(options)) {
+      const scores = this.classes.length > 2 && this.scoresByClass;
+      const decision = this.#decision(scores ? 'scores' : 'values', 'values');
+      return decideIntoBuffer('decisionFunction', this.decisionFunctions(), X, options, decision);
+    }
     if (this.classes.length === 2) return this.mapRows('decisionFunction', X, options, (values) => values[0]);
-    return this.mapRows('decisionFunction', X, options, (values) => this.scoresOf(values));
+    return this.mapRows('decisionFunction', X, options, (values) =>
+      this.scoresByClass ? scoresByClass(values, this.state) : Array.from(values),
+    );
   }
 
   /** The accuracy, from 0 to 1. */
-  async score(X: MatrixInput, y: ArrayLike<L>, options: ScoreOptions = {}): Promise<number> {
+  async score(X: PredictionInput, y: ArrayLike<L>, options: ScoreOptions = {}): Promise<number> {
     const { sampleWeight, ...run } = options;
     return accuracyScore(y, await this.predict(X, run), { sampleWeight });
   }
@@ -79,7 +115,7 @@ export abstract class ClassifierModel<
   }
 
   /** For each row, the probability of each of `classes`. */
-  async predictProba(X: MatrixInput, options?: RunOptions): Promise<number[][]> {
+  async predictProba(X: PredictionInput, options?: RunOptions): Promise<number[][]> {
     const { calibration } = this.state;
     if (!calibration) {
       throw new GramianError(
@@ -98,22 +134,27 @@ export abstract class ClassifierModel<
       : chooseClass(values, this.state);
   }
 
-  /** @internal */
-  protected scoresOf(values: Float64Array): number[] {
-    return scoresByClass(values, this.state);
+  /** @internal Whether `decisionFunction` turns the values of pairs into a score for each class. */
+  protected get scoresByClass(): boolean {
+    return true;
+  }
+
+  #decision(forPairs: Decision['rule'], otherwise: Decision['rule']): Decision {
+    const { classes, candidates, multiClass } = this.state;
+    return { rule: byPairs(classes.length, multiClass) ? forPairs : otherwise, classes: classes.length, candidates };
   }
 
   /** @internal */
   async mapRows<T>(
     owner: string,
-    X: MatrixInput,
+    X: PredictionInput,
     options: RunOptions | undefined,
     convert: (values: Float64Array) => T,
   ): Promise<T[]> {
     const results: T[] = [];
-    await this.evaluate(toPredictionMatrix(X, this.nFeatures), readRunOptions(owner, options), (values) => {
-      results.push(convert(values));
-    });
+    const visit: RowVisitor = (values) => void results.push(convert(values));
+    if (isGpuMatrix(X)) await visitBufferRows(this.decisionFunctions(), X, readRunOptions(owner, options), visit);
+    else await this.evaluate(toPredictionMatrix(X, this.nFeatures), readRunOptions(owner, options), visit);
     return results;
   }
 }

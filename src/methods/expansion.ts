@@ -3,6 +3,7 @@ import { toMatrix } from '../data/input.js';
 import { type CsrMatrix, denseRowWriter, isCsr, type Matrix, range, sliceRows, takeRows } from '../data/matrix.js';
 import { expectFloats, expectMatrix, expectPositions, expectSaved } from '../data/saved.js';
 import { concatIndices, norm, selectMarked } from '../data/vector.js';
+import type { CoefficientBlock } from '../engine/buffer-operations.js';
 import { kernelWork, openKernel } from '../engine/kernel-operator.js';
 import { type KernelOperator, type Precision, TYPICAL_ERROR_SHARE } from '../engine/operations.js';
 import { withSession } from '../engine/run.js';
@@ -112,15 +113,11 @@ export function expectExpansion(expansion: Expansion, functions: number, groups:
   expectFloats(intercept, 'intercept', functions);
 }
 
-/** A group of support vectors with the coefficients, dense, of the functions that use it. */
-interface Block {
-  readonly columns: Int32Array;
-  readonly functions: number[];
-  readonly vectors: Float64Array;
-}
-
 /** With one-against-one, a class's support vectors serve only its own pairs, so blocks leave out most of the zeros. */
-function toBlocks({ groupSizes, coefficients: { data, indices, indptr, shape } }: Expansion): Block[] {
+export function toBlocks({
+  groupSizes,
+  coefficients: { data, indices, indptr, shape },
+}: Pick<Expansion, 'groupSizes' | 'coefficients'>): CoefficientBlock[] {
   const next = indptr.slice();
   let end = 0;
   return Array.from(groupSizes, (size) => {
@@ -133,6 +130,11 @@ function toBlocks({ groupSizes, coefficients: { data, indices, indptr, shape } }
     }
     return { columns: range(end - size, end), functions, vectors };
   });
+}
+
+/** The coefficients of each decision function, without their zeros. */
+export function coefficientVectors({ data, indptr, shape }: CsrMatrix): Float64Array[] {
+  return Array.from({ length: shape[0] }, (_, f) => data.subarray(indptr[f], indptr[f + 1]));
 }
 
 /** f32 is used while its usual error in a decision value stays below this, in units of `scale`. */
@@ -163,9 +165,7 @@ export function evaluateExpansion(
   const work = kernelWork(supportVectors, n * supportVectors.shape[0]);
   return withSession(options, work, async (session) => {
     const blocks = toBlocks(expansion);
-    const vectors = Array.from(intercept, (_, f) =>
-      coefficients.data.subarray(coefficients.indptr[f], coefficients.indptr[f + 1]),
-    );
+    const vectors = coefficientVectors(coefficients);
     // The engine copies a slice of the rows at a time, so that any number of them fits in memory. It takes 20 bytes for
     // a sparse value, or 12 for each column if the rows are about a third full or more.
     const stored = 4 + X.data.length / n;
@@ -184,7 +184,7 @@ export function evaluateExpansion(
 async function visitRows(
   kernel: KernelOperator,
   n: number,
-  blocks: readonly Block[],
+  blocks: readonly CoefficientBlock[],
   intercept: Float64Array,
   precision: Precision,
   visit: RowVisitor,

@@ -1,4 +1,6 @@
 /** Models with a single decision function over support vectors: regressors and the one-class SVM. */
+
+import { type GpuMatrix, isGpuMatrix } from '../data/gpu-matrix.js';
 import {
   invalidData,
   isList,
@@ -13,6 +15,13 @@ import { r2Score } from '../data/metrics.js';
 import { expectSaved } from '../data/saved.js';
 import { dot, indicesWhere, sum } from '../data/vector.js';
 import type { Kernel } from '../kernels/kernel.js';
+import {
+  asksForBuffer,
+  type BufferRunOptions,
+  decideIntoBuffer,
+  type PredictionInput,
+  visitBufferRows,
+} from './buffer-prediction.js';
 import type { ScoreOptions } from './classifier.js';
 import { type RunOptions, readRunOptions } from './estimator.js';
 import { type Expansion, evaluateExpansion, expectExpansion, toNestedArrays } from './expansion.js';
@@ -56,17 +65,13 @@ export abstract class KernelModel<State extends KernelModelState = KernelModelSt
   }
 
   /** @internal f at each row. */
-  protected async values(owner: string, X: MatrixInput, options: RunOptions | undefined): Promise<number[]> {
+  protected async values(owner: string, X: PredictionInput, options: RunOptions | undefined): Promise<number[]> {
     const { expansion, scale } = this.state;
     const results: number[] = [];
-    const rows = toPredictionMatrix(X, this.nFeatures);
-    await evaluateExpansion(
-      expansion,
-      rows,
-      readRunOptions(owner, options),
-      (values) => void results.push(values[0]),
-      scale,
-    );
+    const visit = (values: Float64Array): void => void results.push(values[0]);
+    const run = readRunOptions(owner, options);
+    if (isGpuMatrix(X)) await visitBufferRows(this.state, X, run, visit);
+    else await evaluateExpansion(expansion, toPredictionMatrix(X, this.nFeatures), run, visit, scale);
     return results;
   }
 }
@@ -74,12 +79,15 @@ export abstract class KernelModel<State extends KernelModelState = KernelModelSt
 export abstract class KernelRegressorModel<
   State extends KernelModelState = KernelModelState,
 > extends KernelModel<State> {
-  predict(X: MatrixInput, options?: RunOptions): Promise<number[]> {
+  predict(X: PredictionInput, options: BufferRunOptions): Promise<GpuMatrix>;
+  predict(X: PredictionInput, options?: RunOptions): Promise<number[]>;
+  async predict(X: PredictionInput, options?: RunOptions): Promise<number[] | GpuMatrix> {
+    if (asksForBuffer(options)) return decideIntoBuffer('predict', this.state, X, options, { rule: 'values' });
     return this.values('predict', X, options);
   }
 
   /** R squared: 1 is perfect, and 0 no better than the mean. */
-  async score(X: MatrixInput, y: ArrayLike<number>, { sampleWeight, ...run }: ScoreOptions = {}): Promise<number> {
+  async score(X: PredictionInput, y: ArrayLike<number>, { sampleWeight, ...run }: ScoreOptions = {}): Promise<number> {
     return r2Score(y, await this.predict(X, run), { sampleWeight });
   }
 }

@@ -1,4 +1,5 @@
 import { encodeTable, encodingNotices, matrixAsTable, planPrediction, tableAsMatrix } from '../data/encoding.js';
+import { type GpuMatrix, isGpuMatrix } from '../data/gpu-matrix.js';
 import { type MatrixInput, toMatrix, toPredictionMatrix, toSampleWeights, toTrainingMatrix } from '../data/input.js';
 import type { Label } from '../data/labels.js';
 import type { Matrix } from '../data/matrix.js';
@@ -9,7 +10,9 @@ import { expectFloats, expectPositions, expectSaved } from '../data/saved.js';
 import { applyScaling, exemptColumns, fitScaling, type ScaleName, type Scaling } from '../data/scaling.js';
 import { doubtsAbout } from '../data/screening.js';
 import { checkTable, isTable, type Table } from '../data/table.js';
+import { SCALING } from '../engine/buffer-operations.js';
 import { GramianError } from '../errors.js';
+import type { BufferRunOptions } from './buffer-prediction.js';
 import type { ScoreOptions } from './classifier.js';
 import type { Estimator, FitOptions, RunOptions, Task } from './estimator.js';
 import { expectModelState, Model, type ModelState } from './model.js';
@@ -102,22 +105,49 @@ export class PipelineModel<M extends AnyModel = AnyModel> extends Model<Pipeline
     return preparation ? encodingNotices(preparation, toPredictionTable(X, preparation)) : [];
   }
 
-  async predict(X: PipelineInput, options?: RunOptions): Promise<Awaited<ReturnType<M['predict']>>> {
-    return this.model.predict(this.transform(X), options) as Awaited<ReturnType<M['predict']>>;
+  predict(X: PipelineInput | GpuMatrix, options: BufferRunOptions): Promise<GpuMatrix>;
+  predict(X: PipelineInput | GpuMatrix, options?: RunOptions): Promise<Awaited<ReturnType<M['predict']>>>;
+  async predict(
+    X: PipelineInput | GpuMatrix,
+    options?: RunOptions,
+  ): Promise<Awaited<ReturnType<M['predict']>> | GpuMatrix> {
+    return this.model.predict(this.#rows(X), options) as Awaited<ReturnType<M['predict']>>;
   }
 
-  async predictProba(X: PipelineInput, options?: RunOptions): Promise<number[][]> {
+  async predictProba(X: PipelineInput | GpuMatrix, options?: RunOptions): Promise<number[][]> {
     if (!this.model.predictProba) throw this.#lacks('probabilities');
-    return this.model.predictProba(this.transform(X), options);
+    return this.model.predictProba(this.#rows(X), options);
   }
 
-  async decisionFunction(X: PipelineInput, options?: RunOptions): Promise<number[] | number[][]> {
+  decisionFunction(X: PipelineInput | GpuMatrix, options: BufferRunOptions): Promise<GpuMatrix>;
+  decisionFunction(X: PipelineInput | GpuMatrix, options?: RunOptions): Promise<number[] | number[][]>;
+  async decisionFunction(
+    X: PipelineInput | GpuMatrix,
+    options?: RunOptions,
+  ): Promise<number[] | number[][] | GpuMatrix> {
     if (!this.model.decisionFunction) throw this.#lacks('decision function');
-    return this.model.decisionFunction(this.transform(X), options);
+    return this.model.decisionFunction(this.#rows(X), options);
   }
 
-  async score(X: PipelineInput, y?: ArrayLike<Label> | null, options?: ScoreOptions): Promise<number> {
-    return this.model.score(this.transform(X), y as ArrayLike<Label>, options);
+  async score(X: PipelineInput | GpuMatrix, y?: ArrayLike<Label> | null, options?: ScoreOptions): Promise<number> {
+    return this.model.score(this.#rows(X), y as ArrayLike<Label>, options);
+  }
+
+  /** Rows in a GPUBuffer are scaled on the device, and pass through to a model that knows them. */
+  #rows(X: PipelineInput | GpuMatrix): MatrixInput {
+    if (!isGpuMatrix(X)) return this.transform(X);
+    const { preparation, scaling } = this.state;
+    if (
+      preparation?.offered.some(
+        (name, at) => preparation.columns[at]?.name !== name || preparation.columns[at].categories,
+      )
+    ) {
+      throw new GramianError(
+        'UNSUPPORTED',
+        'This pipeline encodes or drops columns, which it cannot do in a GPUBuffer. Use arrays, or give prepared rows to its `model`.',
+      );
+    }
+    return { ...X, [SCALING]: scaling } as unknown as MatrixInput;
   }
 
   #lacks(what: string): GramianError {

@@ -1,15 +1,15 @@
+import { roundUp } from '../../data/vector.js';
 import { GramianError, messageOf } from '../../errors.js';
 import { planKernel } from '../kernel-plan.js';
 import type { DeviceBackend } from '../operations.js';
-import { GpuDataOperator } from './data-operator.js';
+import { openBufferData } from './buffers/data.js';
+import { openBufferKernel } from './buffers/kernel.js';
+import { Stream } from './buffers/stream.js';
+import { GpuDataOperator, MAX_RESIDENT_ENTRIES } from './data-operator.js';
 import { Device, describeAdapter, requestAdapter } from './device.js';
-import { GpuKernelOperator, TILE_SHAPES, type TileShape } from './kernel-operator.js';
+import { DENSE_ABOVE, GpuKernelOperator, TILE_SHAPES, type TileShape } from './kernel-operator.js';
 import { DispatchQueue } from './queue.js';
-
-/** Merging sparse rows diverges on a GPU, so the dense tile wins until nearly all entries are zero. */
-const DENSE_ABOVE = 0.02;
-/** The most entries, 2 GiB of them, that a data matrix may take on the device. */
-const MAX_RESIDENT_ENTRIES = 2 ** 29;
+import { denseLayout } from './shards.js';
 
 /** Uses the application's device, which is never destroyed, or asks for one with default limits. */
 export async function openWebGpuBackend(given: GPUDevice | undefined, allowSoftware: boolean): Promise<DeviceBackend> {
@@ -48,8 +48,15 @@ export async function openWebGpuBackend(given: GPUDevice | undefined, allowSoftw
       const plan = planKernel(kernel, A, B, DENSE_ABOVE);
       return plan && new GpuKernelOperator(queue, plan, tileShape, context);
     },
-    dataOperator: (X, context) =>
-      X.shape[0] * X.shape[1] <= MAX_RESIDENT_ENTRIES ? new GpuDataOperator(queue, X, context) : undefined,
+    dataOperator(X, context) {
+      const [n, m] = X.shape;
+      if (n * m > MAX_RESIDENT_ENTRIES) return undefined;
+      return new GpuDataOperator(queue, denseLayout(X, new Float64Array(roundUp(m, 4))), m, context);
+    },
+    buffers: given && {
+      kernel: (kernel, A, B, context) => openBufferKernel(new Stream(queue, context), tileShape, kernel, A, B),
+      data: (X, context) => openBufferData(new Stream(queue, context), X),
+    },
     dispose() {
       queue.dispose();
       if (!given) device.gpu.destroy();

@@ -1,14 +1,17 @@
 import bindings from '../../../shaders/bindings.wgsl?raw';
 import gram from '../../../shaders/gram.wgsl?raw';
 import gramProduct from '../../../shaders/gram-product.wgsl?raw';
+import rowProducts from '../../../shaders/row-products.wgsl?raw';
 import weightedRows from '../../../shaders/weighted-rows.wgsl?raw';
-import type { Matrix } from '../../data/matrix.js';
+import { range } from '../../data/matrix.js';
 import { roundUp } from '../../data/vector.js';
 import type { BulkDataOperator, WeightedRows, WorkContext } from '../operations.js';
 import { Usage } from './device.js';
-import type { Dispatch, DispatchQueue } from './queue.js';
-import { denseLayout, type Shard, ShardedMatrix } from './shards.js';
+import type { DeviceDispatch, Dispatch, DispatchQueue } from './queue.js';
+import { type RowLayout, type Shard, ShardedMatrix } from './shards.js';
 
+/** The most entries, 2 GiB of them, that a data matrix may take on the device. */
+export const MAX_RESIDENT_ENTRIES = 2 ** 29;
 /** As in gram.wgsl. */
 const TILE = 32;
 /** Workgroups that keep a large GPU busy. Fewer spans mean less to read back. */
@@ -23,6 +26,19 @@ interface Choice {
   readonly resident: GPUBindGroup;
 }
 
+/** The chosen rows of one shard: where each stood in the list. */
+interface Part {
+  readonly resident: GPUBindGroup;
+  readonly positions: Int32Array;
+}
+
+/** Some of a part's rows, in spans. `rows` are the first parameters of the shaders. */
+interface Cut extends Pick<Dispatch, 'resident' | 'outputLength' | 'work'> {
+  readonly spans: number;
+  readonly rows: number[];
+  readonly positions: Int32Array;
+}
+
 /** Sparse rows are stored densely too: the methods that use these products have at most a few thousand features. */
 export class GpuDataOperator implements BulkDataOperator {
   readonly #matrix: ShardedMatrix;
@@ -30,16 +46,17 @@ export class GpuDataOperator implements BulkDataOperator {
   readonly #width: number;
   readonly #choices = new Map<Shard, Choice>();
   /** PCG multiplies by the same weighted rows many times; they go up once. */
-  #uploaded: { over: WeightedRows; parts: { resident: GPUBindGroup; count: number }[] } | undefined;
+  #uploaded: { over: WeightedRows; parts: Part[] } | undefined;
 
   constructor(
     private readonly queue: DispatchQueue,
-    X: Matrix,
+    layout: RowLayout,
+    columns: number,
     private readonly context: WorkContext,
   ) {
-    this.#columns = X.shape[1];
-    this.#width = roundUp(X.shape[1], 4);
-    this.#matrix = new ShardedMatrix(queue, denseLayout(X, new Float64Array(this.#width)), context);
+    this.#columns = columns;
+    this.#width = roundUp(columns, 4);
+    this.#matrix = new ShardedMatrix(queue, layout, context);
   }
 
   async gram(over: WeightedRows): Promise<Float64Array> {
@@ -59,16 +76,56 @@ export class GpuDataOperator implements BulkDataOperator {
     return out;
   }
 
+  makeResident(): void {
+    this.#matrix.makeResident();
+  }
+
+  async gramOnDevice(over: WeightedRows): Promise<Iterable<DeviceDispatch>> {
+    return this.#gramDispatches(await this.#pipeline('gram', gram), over, new Float64Array(0));
+  }
+
+  /** The result is placed as one row, as is that of `transposeTimesOnDevice`. */
+  async gramTimesOnDevice(over: WeightedRows, p: Float64Array): Promise<Iterable<DeviceDispatch>> {
+    return this.#productDispatches(await this.#pipeline('gram-product', gramProduct), over, p, new Float64Array(0));
+  }
+
+  async transposeTimesOnDevice(over: WeightedRows): Promise<Iterable<DeviceDispatch>> {
+    const pipeline = await this.#pipeline('row-products', rowProducts, { TRANSPOSED: 1 });
+    return this.#productDispatches(pipeline, over, new Float64Array(0), new Float64Array(0));
+  }
+
+  /** The result is placed as one column. The weights play no part. */
+  async timesOnDevice(over: WeightedRows, p: Float64Array): Promise<Iterable<DeviceDispatch>> {
+    const pipeline = await this.#pipeline('row-products', rowProducts, { TRANSPOSED: 0 });
+    const input = this.#padded(p);
+    const cuts = this.#cut(over, { work: this.#width }, { output: 1, workgroups: 1 });
+    return Array.from(cuts, ({ spans, rows, positions, ...common }) => ({
+      ...common,
+      pipeline,
+      parameters: rows,
+      input,
+      outputLength: positions.length,
+      grid: [spans],
+      placement: () => ({ rows: positions, columns: range(0, 1), spans: 1, steps: [0, 1, 0] }),
+    }));
+  }
+
   dispose(): void {
     this.#matrix.dispose();
     for (const { buffer } of this.#choices.values()) buffer.destroy();
   }
 
-  #pipeline(name: string, operation: string): Promise<GPUComputePipeline> {
-    return this.queue.device.pipeline({ name, sources: [bindings, weightedRows, operation] });
+  #pipeline(name: string, operation: string, constants?: Record<string, number>): Promise<GPUComputePipeline> {
+    return this.queue.device.pipeline({ name, sources: [bindings, weightedRows, operation], constants });
   }
 
-  #choose(over: WeightedRows): { resident: GPUBindGroup; count: number }[] {
+  #padded(p: Float64Array): Uint32Array {
+    const words = new Uint32Array(this.#width);
+    new Float32Array(words.buffer).set(p);
+    return words;
+  }
+
+  #choose(over: WeightedRows): Part[] {
     if (this.#uploaded?.over === over) return this.#uploaded.parts;
     const { device } = this.queue;
     const parts = this.#matrix.locate(over.rows).map(({ shard, rows, positions }) => {
@@ -87,29 +144,27 @@ export class GpuDataOperator implements BulkDataOperator {
         floats[2 * r + 1] = over.weights[positions[r]];
       }
       this.queue.upload(choice.buffer, words, this.context);
-      return { resident: choice.resident, count: rows.length };
+      return { resident: choice.resident, positions };
     });
     this.#uploaded = { over, parts };
     return parts;
   }
 
   /** Cuts the chosen rows into dispatches, and those into spans, given the cost of a row and the size of a span. */
-  *#cut(
-    over: WeightedRows,
-    perRow: { work: number },
-    perSpan: { output: number; workgroups: number },
-  ): Generator<Pick<Dispatch, 'resident' | 'outputLength' | 'work'> & { spans: number; rows: number[] }> {
+  *#cut(over: WeightedRows, perRow: { work: number }, perSpan: { output: number; workgroups: number }): Generator<Cut> {
     const { device, capacity } = this.queue;
     const maxSpans = Math.max(1, Math.floor(Math.min(device.maxWorkgroups, capacity / perSpan.output)));
     const wantedSpans = Math.min(maxSpans, Math.ceil(WANTED_WORKGROUPS / perSpan.workgroups));
     const maxRows = Math.ceil(Math.min(device.workPerSubmit / perRow.work, wantedSpans * LONGEST_SPAN));
-    for (const { resident, count } of this.#choose(over)) {
+    for (const { resident, positions: all } of this.#choose(over)) {
+      const count = all.length;
       for (let first = 0; first < count; first += maxRows) {
         const length = Math.min(maxRows, count - first);
         const span = roundUp(length / wantedSpans, SHORTEST_SPAN);
         const spans = Math.ceil(length / span);
         const rows = [first, first + length, span, this.#width / 4];
-        yield { resident, outputLength: spans * perSpan.output, work: length * perRow.work, spans, rows };
+        const positions = all.subarray(first, first + length);
+        yield { resident, outputLength: spans * perSpan.output, work: length * perRow.work, spans, rows, positions };
       }
     }
   }
@@ -136,6 +191,13 @@ export class GpuDataOperator implements BulkDataOperator {
           parameters: [...rows, firstTile, tiles],
           input: new Uint32Array(0),
           grid: [across, tiles, spans],
+          placement: () => ({
+            rows: range(top, Math.min(m, top + height)),
+            columns: range(0, m),
+            spans,
+            steps: [height * width, width, 1],
+            symmetric: true,
+          }),
           consume(output) {
             for (let span = 0; span < spans; span++) {
               for (let a = top; a < Math.min(m, top + height); a++) {
@@ -156,8 +218,7 @@ export class GpuDataOperator implements BulkDataOperator {
     out: Float64Array,
   ): Generator<Dispatch> {
     const width = this.#width;
-    const input = new Uint32Array(width);
-    new Float32Array(input.buffer).set(p);
+    const input = this.#padded(p);
     for (const { spans, rows, ...common } of this.#cut(over, { work: 2 * width }, { output: width, workgroups: 1 })) {
       yield {
         ...common,
@@ -165,6 +226,7 @@ export class GpuDataOperator implements BulkDataOperator {
         parameters: rows,
         input,
         grid: [spans],
+        placement: () => ({ rows: range(0, 1), columns: range(0, this.#columns), spans, steps: [width, 0, 1] }),
         consume(output) {
           for (let span = 0; span < spans; span++)
             for (let k = 0; k < out.length; k++) out[k] += output[span * width + k];

@@ -4,6 +4,8 @@ import { platform } from '../../platform/current.js';
 
 // GPUBufferUsage and its kin are not globals in Node.
 export const Usage = { mapRead: 1, copySource: 4, copyDestination: 8, uniform: 64, storage: 128 } as const;
+/** Of a binding's offset. Every device allows it. */
+export const BINDING_ALIGNMENT = 256;
 const COMPUTE_STAGE = 4;
 /** Larger buffers gain nothing, and are the first to fail when memory is short. */
 const LARGEST_BUFFER_BYTES = 2 ** 27;
@@ -96,6 +98,13 @@ export class Device {
     if (error || this.lost) throw this.failure(error?.message);
   }
 
+  /** Settles while a buffer is being mapped. The device's own error explains more than the mapping's. */
+  async settleWith(mapped: Promise<unknown>): Promise<void> {
+    const [settled, map] = await Promise.allSettled([this.settle(), mapped]);
+    if (settled.status === 'rejected') throw settled.reason;
+    if (map.status === 'rejected') throw this.failure(map.reason);
+  }
+
   createBuffer(bytes: number, usage: number): GPUBuffer {
     if (bytes > this.maxBufferBytes) {
       throw this.failure(
@@ -106,7 +115,16 @@ export class Device {
   }
 
   bindResident(first: GPUBuffer, second: GPUBuffer): GPUBindGroup {
-    const entries = [first, second].map((buffer, binding) => ({ binding, resource: { buffer } }));
+    return this.#bind({ buffer: first }, { buffer: second });
+  }
+
+  /** For a shader that reads only one buffer in group 1. */
+  bindSource(source: GPUBufferBinding): GPUBindGroup {
+    return this.#bind(source, source);
+  }
+
+  #bind(...resources: GPUBufferBinding[]): GPUBindGroup {
+    const entries = resources.map((resource, binding) => ({ binding, resource }));
     return this.checked(() => this.gpu.createBindGroup({ layout: this.#residentLayout, entries }));
   }
 

@@ -5,13 +5,15 @@ import kernelFunction from '../../../shaders/kernel-function.wgsl?raw';
 import kernelProduct from '../../../shaders/kernel-product.wgsl?raw';
 import narrowProduct from '../../../shaders/kernel-product-narrow.wgsl?raw';
 import sparseSums from '../../../shaders/sparse-sums.wgsl?raw';
-import type { CsrMatrix } from '../../data/matrix.js';
+import { type CsrMatrix, range } from '../../data/matrix.js';
 import { roundUp } from '../../data/vector.js';
 import type { KernelPlan, PlannedRows } from '../kernel-plan.js';
 import type { BlockRequest, KernelOperator, ProductRequest, WorkContext } from '../operations.js';
-import { type Dispatch, type DispatchQueue, floatBits } from './queue.js';
-import { denseLayout, ShardedMatrix, type ShardRows, sparseLayout } from './shards.js';
+import { type DeviceDispatch, type Dispatch, type DispatchQueue, floatBits } from './queue.js';
+import { denseLayout, type RowLayout, ShardedMatrix, type ShardRows, sparseLayout } from './shards.js';
 
+/** Merging sparse rows diverges on a GPU, so the dense tile wins until nearly all entries are zero. */
+export const DENSE_ABOVE = 0.02;
 // As in the shaders.
 const NARROW = { width: 16, rows: 256 };
 const TILE_COLUMNS = 32;
@@ -42,6 +44,9 @@ interface Piece {
   readonly columns: ShardRows;
 }
 
+/** Stands for the output of a request whose dispatches are never consumed. */
+const NO_OUTPUT = new Float64Array(0);
+
 function slice({ shard, rows, positions }: ShardRows, first: number, count: number): ShardRows {
   return { shard, rows: rows.subarray(first, first + count), positions: positions.subarray(first, first + count) };
 }
@@ -67,16 +72,15 @@ export class GpuKernelOperator implements KernelOperator {
     private readonly plan: KernelPlan,
     private readonly shape: TileShape,
     private readonly context: WorkContext,
+    /** For each side, the rows to use in place of the plan's. */
+    given: readonly (RowLayout | undefined)[] = [],
   ) {
-    const resident = ({ matrix, offsets }: PlannedRows): ShardedMatrix => {
-      const layout = plan.sparse
-        ? sparseLayout(matrix as CsrMatrix, offsets)
-        : denseLayout(matrix, plan.centre, offsets);
-      return new ShardedMatrix(queue, layout, context);
-    };
-    const [A, B] = plan.sides;
-    this.#a = resident(A);
-    this.#b = A === B ? this.#a : resident(B);
+    const layoutOf = ({ matrix, offsets }: PlannedRows): RowLayout =>
+      plan.sparse ? sparseLayout(matrix as CsrMatrix, offsets) : denseLayout(matrix, plan.centre, offsets);
+    const resident = (side: number): ShardedMatrix =>
+      new ShardedMatrix(queue, given[side] ?? layoutOf(plan.sides[side]), context);
+    this.#a = resident(0);
+    this.#b = plan.sides[0] === plan.sides[1] && given[0] === given[1] ? this.#a : resident(1);
     this.#workPerEntry = 16 + (plan.sparse ? 2 * plan.longestRow * MERGE_STEP_WORK : plan.width);
     this.largestEntry = plan.largestEntry;
     this.entryCost = plan.entryCost;
@@ -91,19 +95,39 @@ export class GpuKernelOperator implements KernelOperator {
   }
 
   products(requests: readonly ProductRequest[]): Promise<void> {
-    const { sparse, width } = this.plan;
-    const narrow =
-      !sparse && width <= NARROW.width && requests.every(({ vectors, columns }) => vectors.length === columns.length);
-    const program = (): Promise<Program> =>
-      narrow
-        ? this.#program('kernel-product-narrow', narrowProduct, NARROW.rows)
-        : this.#program('kernel-product', kernelProduct);
-    return this.queue.run(async () => this.#productDispatches(await program(), requests), this.context);
+    return this.queue.run(
+      async () => this.#productDispatches(await this.#productProgram(requests), requests),
+      this.context,
+    );
+  }
+
+  makeResident(): void {
+    this.#a.makeResident();
+    this.#b.makeResident();
+  }
+
+  async blockOnDevice(request: Omit<BlockRequest, 'out'>): Promise<Iterable<DeviceDispatch>> {
+    return this.#blockDispatches(await this.#program('kernel-block', kernelBlock), [{ ...request, out: NO_OUTPUT }]);
+  }
+
+  /** Each vector is a column of the placements. */
+  async productsOnDevice(request: Omit<ProductRequest, 'out'>): Promise<Iterable<DeviceDispatch>> {
+    const requests = [{ ...request, out: NO_OUTPUT }];
+    return this.#productDispatches(await this.#productProgram(requests), requests);
   }
 
   dispose(): void {
     this.#a.dispose();
     this.#b.dispose();
+  }
+
+  #productProgram(requests: readonly ProductRequest[]): Promise<Program> {
+    const { sparse, width } = this.plan;
+    const narrow =
+      !sparse && width <= NARROW.width && requests.every(({ vectors, columns }) => vectors.length === columns.length);
+    return narrow
+      ? this.#program('kernel-product-narrow', narrowProduct, NARROW.rows)
+      : this.#program('kernel-product', kernelProduct);
   }
 
   async #program(name: string, operation: string, groupRows = 4 * this.shape.threadRows): Promise<Program> {
@@ -180,6 +204,7 @@ export class GpuKernelOperator implements KernelOperator {
           pipeline,
           outputLength: rowAt.length * width,
           grid: [Math.ceil(rowAt.length / groupRows), Math.ceil(width / TILE_COLUMNS)],
+          placement: () => ({ rows: rowAt, columns: columnAt, spans: 1, steps: [0, width, 1] }),
           consume(output) {
             for (let i = 0; i < rowAt.length; i++) {
               const start = rowAt[i] * request.columns.length;
@@ -201,13 +226,19 @@ export class GpuKernelOperator implements KernelOperator {
         const vectors = request.vectors.subarray(first * request.columns.length);
         const out = request.out.subarray(first * request.rows.length);
         for (const piece of this.#pieces(request, count, program.groupRows)) {
-          yield this.#productDispatch(program, piece, { ...request, vectors, out }, count);
+          yield this.#productDispatch(program, piece, { ...request, vectors, out }, first, count);
         }
       }
     }
   }
 
-  #productDispatch({ pipeline, groupRows }: Program, piece: Piece, request: ProductRequest, count: number): Dispatch {
+  #productDispatch(
+    { pipeline, groupRows }: Program,
+    piece: Piece,
+    request: ProductRequest,
+    first: number,
+    count: number,
+  ): Dispatch {
     const [rowAt, columnAt] = [piece.rows.positions, piece.columns.positions];
     const [height, width] = [rowAt.length, columnAt.length];
     const padded = roundUp(width, TILE_COLUMNS);
@@ -223,6 +254,12 @@ export class GpuKernelOperator implements KernelOperator {
       pipeline,
       outputLength: spans * count * height,
       grid: [Math.ceil(height / groupRows), spans],
+      placement: () => ({
+        rows: rowAt,
+        columns: range(first, first + count),
+        spans,
+        steps: [count * height, 1, height],
+      }),
       consume(output) {
         for (let part = 0; part < spans * count; part++) {
           const start = (part % count) * request.rows.length;

@@ -4,7 +4,18 @@ import type { WorkContext } from '../operations.js';
 import { Turns } from '../turns.js';
 import { type Device, Usage } from './device.js';
 
-export interface Dispatch {
+/** Output entry `s * steps[0] + i * steps[1] + j * steps[2]` is span s's share of result entry (rows[i], columns[j]). */
+export interface Placement {
+  /** Both ascend. */
+  readonly rows: Int32Array;
+  readonly columns: Int32Array;
+  readonly spans: number;
+  readonly steps: readonly [number, number, number];
+  /** Only entries on and above the diagonal were computed. */
+  readonly symmetric?: boolean;
+}
+
+export interface DeviceDispatch {
   readonly pipeline: GPUComputePipeline;
   readonly resident: GPUBindGroup;
   /** The shader's `Job` after `inputAt` and `outputAt`, as 32-bit words. */
@@ -14,17 +25,22 @@ export interface Dispatch {
   readonly grid: readonly [number, number?, number?];
   /** Multiply-adds. */
   readonly work: number;
+  /** Where the output belongs, for a result that stays on the device. */
+  placement(): Placement;
+}
+
+export interface Dispatch extends DeviceDispatch {
   /** Receives the output, which is valid only during the call. */
   consume(output: Float32Array): void;
 }
 
 /** The alignment of dynamic offsets that every device allows. */
 const JOB_WORDS = 64;
-const JOB_BINDING_BYTES = 64;
+export const JOB_BINDING_BYTES = 64;
 const SMALLEST_BUFFER_BYTES = 2 ** 20;
-const MAP_READ = 1;
+export const MAP_READ = 1;
 /** Multiply-adds: a second or so on a weak GPU. */
-const WORK_PER_READBACK = 5e10;
+export const WORK_PER_READBACK = 5e10;
 
 type Role = 'jobs' | 'input' | 'output' | 'readback';
 
@@ -53,23 +69,30 @@ export class DispatchQueue {
    * abort signal. `dispatches` is drawn from within this caller's turn, so errors of what it uploads stay its own.
    */
   run(dispatches: () => Promise<Iterable<Dispatch>>, context: WorkContext): Promise<void> {
+    return this.turn(async () => {
+      let batch: Dispatch[] = [];
+      let [input, output, work] = [0, 0, 0];
+      for (const dispatch of await dispatches()) {
+        input += dispatch.input.length;
+        output += dispatch.outputLength;
+        work += dispatch.work;
+        const overflows = Math.max(input, output, (batch.length + 1) * JOB_WORDS) > this.capacity;
+        if (batch.length > 0 && (overflows || work > WORK_PER_READBACK)) {
+          await this.#runBatch(batch, context);
+          batch = [];
+          [input, output, work] = [dispatch.input.length, dispatch.outputLength, dispatch.work];
+        }
+        batch.push(dispatch);
+      }
+      if (batch.length > 0) await this.#runBatch(batch, context);
+    });
+  }
+
+  /** Gives `work` the device, and the errors that it reports, to itself. */
+  turn<T>(work: () => Promise<T>): Promise<T> {
     return this.#turns.take(async () => {
       try {
-        let batch: Dispatch[] = [];
-        let [input, output, work] = [0, 0, 0];
-        for (const dispatch of await dispatches()) {
-          input += dispatch.input.length;
-          output += dispatch.outputLength;
-          work += dispatch.work;
-          const overflows = Math.max(input, output, (batch.length + 1) * JOB_WORDS) > this.capacity;
-          if (batch.length > 0 && (overflows || work > WORK_PER_READBACK)) {
-            await this.#runBatch(batch, context);
-            batch = [];
-            [input, output, work] = [dispatch.input.length, dispatch.outputLength, dispatch.work];
-          }
-          batch.push(dispatch);
-        }
-        if (batch.length > 0) await this.#runBatch(batch, context);
+        return await work();
       } catch (error) {
         // A buffer that failed to allocate stays invalid, and unreported errors belong to this caller alone.
         this.#release();
@@ -140,9 +163,7 @@ export class DispatchQueue {
       }
       return readback.mapAsync(MAP_READ, 0, outputBytes);
     });
-    const [settled, map] = await Promise.allSettled([device.settle(), mapped]);
-    if (settled.status === 'rejected') throw settled.reason;
-    if (map.status === 'rejected') throw device.failure(map.reason);
+    await device.settleWith(mapped);
     context.traffic.readbacks++;
     context.traffic.bytesDownloaded += outputBytes;
 

@@ -20,12 +20,14 @@ export interface ShardRows {
   readonly positions: Int32Array;
 }
 
-/** How rows become 32-bit words. */
-export interface RowLayout {
+/** How rows become 32-bit words: written by the CPU, or filled in on the device. */
+export type RowLayout = {
   readonly rows: number;
   wordsIn(first: number, end: number): number;
-  write(first: number, end: number): Uint32Array | Float32Array;
-}
+} & (
+  | { write(first: number, end: number): Uint32Array | Float32Array }
+  | { fill(shard: GPUBuffer, first: number, end: number): void }
+);
 
 /** Rows minus `centre`. With offsets, each row is followed by a vec4 that starts with its offset. */
 export function denseLayout(X: Matrix, centre: Float64Array, offsets?: Float64Array): RowLayout {
@@ -77,9 +79,13 @@ export class ShardedMatrix {
     private readonly context: WorkContext,
   ) {}
 
+  makeResident(): void {
+    while (this.#uploadedRows < this.layout.rows) this.#uploadShard();
+  }
+
   /** Sorts a list of rows by shard. The first call uploads the matrix. */
   locate(list: Int32Array): ShardRows[] {
-    while (this.#uploadedRows < this.layout.rows) this.#uploadShard();
+    this.makeResident();
     const parts = this.#shards.map((shard) => {
       const positions = indicesWhere(list.length, (at) => list[at] >= shard.first && list[at] < shard.end);
       const rows = gatherIndices(list, positions);
@@ -101,6 +107,7 @@ export class ShardedMatrix {
     const buffer = queue.device.createBuffer(4 * layout.wordsIn(first, end), Usage.storage | Usage.copyDestination);
     this.#shards.push({ first, end, buffer });
     this.#uploadedRows = end;
-    queue.upload(buffer, layout.write(first, end), this.context);
+    if ('fill' in layout) layout.fill(buffer, first, end);
+    else queue.upload(buffer, layout.write(first, end), this.context);
   }
 }

@@ -1,8 +1,9 @@
 import type { Label } from '../../data/labels.js';
-import { type CsrMatrix, isCsr, type Matrix, rowStart } from '../../data/matrix.js';
+import { type CsrMatrix, isCsr, type Matrix, range, rowStart } from '../../data/matrix.js';
 import { expectFloats, expectPositions, expectSaved } from '../../data/saved.js';
 import { sweep } from '../../engine/reference/operators.js';
 import { withSession } from '../../engine/run.js';
+import type { DecisionFunctions } from '../buffer-prediction.js';
 import { ClassifierModel, type ClassifierState, expectClassifierState, type RowVisitor } from '../classifier.js';
 import type { RunOptions } from '../estimator.js';
 import { toNestedArrays } from '../expansion.js';
@@ -50,21 +51,37 @@ export class LinearSVCModel<L extends Label = Label> extends ClassifierModel<L, 
 
   /** The weights: one row for each decision function, one column for each feature. */
   get coef(): readonly (readonly number[])[] {
-    return this.derived('coef', () => {
-      const { columns, weights, intercept, features } = this.state;
-      const sparse: CsrMatrix = {
-        data: weights,
-        indices: Int32Array.from(weights, (_, at) => columns[at % columns.length]),
-        indptr: Int32Array.from({ length: intercept.length + 1 }, (_, f) => f * columns.length),
-        shape: [intercept.length, features],
-      };
-      return toNestedArrays(sparse, 'coef');
-    });
+    return this.derived('coef', () => toNestedArrays(this.#weights(), 'coef'));
+  }
+
+  #weights(): CsrMatrix {
+    const { columns, weights, intercept, features } = this.state;
+    return {
+      data: weights,
+      indices: Int32Array.from(weights, (_, at) => columns[at % columns.length]),
+      indptr: Int32Array.from({ length: intercept.length + 1 }, (_, f) => f * columns.length),
+      shape: [intercept.length, features],
+    };
   }
 
   /** The bias of each decision function. */
   get intercept(): readonly number[] {
     return this.derived('intercept', () => Array.from(this.state.intercept));
+  }
+
+  /** @internal Each row of weights is the one support vector of its function. They say nothing of the rows' size. */
+  protected decisionFunctions(): DecisionFunctions {
+    const { intercept, features } = this.state;
+    const count = intercept.length;
+    const data = new Float64Array(count).fill(1);
+    const expansion = {
+      kernel: { type: 'linear' },
+      supportVectors: this.#weights(),
+      groupSizes: Int32Array.of(count),
+      coefficients: { data, indices: range(0, count), indptr: range(0, count + 1), shape: [count, count] },
+      intercept,
+    } as const;
+    return { expansion, features, scale: Infinity };
   }
 
   /** @internal One pass over the rows costs less than copying them to any backend would. */

@@ -1,3 +1,4 @@
+import type { GpuMatrix } from '../../data/gpu-matrix.js';
 import { invalidData, isList, type MatrixInput } from '../../data/input.js';
 import type { Label } from '../../data/labels.js';
 import { accuracyScore } from '../../data/metrics.js';
@@ -5,6 +6,7 @@ import { fraction, readOptions } from '../../data/options.js';
 import { gather, sum } from '../../data/vector.js';
 import { show } from '../../errors.js';
 import { shiftSum } from '../../solvers/smo/start.js';
+import { asksForBuffer, type BufferRunOptions, decideIntoBuffer, type PredictionInput } from '../buffer-prediction.js';
 import type { ScoreOptions } from '../classifier.js';
 import type { Estimator, RunOptions } from '../estimator.js';
 import { expectKernelModelState, KernelModel, type KernelModelState, toWeightedData } from '../kernel-model.js';
@@ -37,18 +39,24 @@ export class OneClassSVMModel extends KernelModel {
   }
 
   /** Above 0 inside the region that the training rows fill. */
-  decisionFunction(X: MatrixInput, options?: RunOptions): Promise<number[]> {
+  decisionFunction(X: PredictionInput, options: BufferRunOptions): Promise<GpuMatrix>;
+  decisionFunction(X: PredictionInput, options?: RunOptions): Promise<number[]>;
+  async decisionFunction(X: PredictionInput, options?: RunOptions): Promise<number[] | GpuMatrix> {
+    if (asksForBuffer(options)) return decideIntoBuffer('decisionFunction', this.state, X, options, { rule: 'values' });
     return this.values('decisionFunction', X, options);
   }
 
   /** 1 for a row like the training rows, -1 for a novel one. */
-  async predict(X: MatrixInput, options?: RunOptions): Promise<number[]> {
+  predict(X: PredictionInput, options: BufferRunOptions): Promise<GpuMatrix>;
+  predict(X: PredictionInput, options?: RunOptions): Promise<number[]>;
+  async predict(X: PredictionInput, options?: RunOptions): Promise<number[] | GpuMatrix> {
+    if (asksForBuffer(options)) return decideIntoBuffer('predict', this.state, X, options, { rule: 'sign' });
     return (await this.values('predict', X, options)).map((value) => (value > 0 ? 1 : -1));
   }
 
   /** The accuracy against labels of 1 and -1. Without labels, the share of rows accepted. */
   async score(
-    X: MatrixInput,
+    X: PredictionInput,
     y?: ArrayLike<Label> | null,
     { sampleWeight, ...run }: ScoreOptions = {},
   ): Promise<number> {

@@ -1,6 +1,7 @@
 import type { Label } from '../../data/labels.js';
 import type { Matrix } from '../../data/matrix.js';
 import type { Kernel } from '../../kernels/kernel.js';
+import type { DecisionFunctions } from '../buffer-prediction.js';
 import { ClassifierModel, type ClassifierState, expectClassifierState, type RowVisitor } from '../classifier.js';
 import type { RunOptions } from '../estimator.js';
 import { type Expansion, evaluateExpansion, expectExpansion, toNestedArrays } from '../expansion.js';
@@ -58,7 +59,12 @@ export class SVCModel<L extends Label = Label> extends ClassifierModel<L, SVCSta
   }
 
   /** @internal */
-  protected override scoresOf(values: Float64Array): number[] {
-    return this.options.decisionFunctionShape === 'ovo' ? Array.from(values) : super.scoresOf(values);
+  protected decisionFunctions(): DecisionFunctions {
+    return { ...this.state, scale: 1 };
+  }
+
+  /** @internal */
+  protected override get scoresByClass(): boolean {
+    return this.options.decisionFunctionShape !== 'ovo';
   }
 }
