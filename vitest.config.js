@@ -1,7 +1,9 @@
 // Run through `npm test`, which finds Chromium and a WebGPU driver first.
+import { readFileSync } from 'node:fs';
 import { playwright } from '@vitest/browser-playwright';
 import { defineConfig } from 'vitest/config';
 import { CHROMIUM_FLAGS } from './scripts/chromium.js';
+import { gpuJsFolder } from './test/support/install-peers.js';
 
 // A software adapter is some hundred times slower than the cpu backend.
 const timeouts = { testTimeout: 240_000, hookTimeout: 60_000 };
@@ -17,6 +19,11 @@ function inChromium(name, include, headers) {
       server.middlewares.use((_request, response, next) => {
         for (const [header, value] of Object.entries(headers)) response.setHeader(header, value);
         next();
+      });
+      // As it is, since a script tag cannot run what Vite would make of it.
+      server.middlewares.use('/gpu-browser.js', (_request, response) => {
+        response.setHeader('Content-Type', 'text/javascript; charset=utf-8');
+        response.end(readFileSync(`${gpuJsFolder}/dist/gpu-browser.js`));
       });
     },
   };
@@ -36,7 +43,7 @@ const isolation = { 'Cross-Origin-Opener-Policy': 'same-origin', 'Cross-Origin-E
 // Mesa's llvmpipe, through OpenGL ES: a second shader compiler, independent of SwiftShader.
 const mesa = {
   name: 'mesa',
-  include: ['test/portable/backends.test.js'],
+  include: ['test/portable/backends.test.js', 'test/portable/gpu-buffer.test.js'],
   env: { GRAMIAN_TEST_ADAPTER: 'mesa' },
   ...timeouts,
 };
@@ -44,10 +51,10 @@ const mesa = {
 export default defineConfig({
   test: {
     maxWorkers: 2,
-    globalSetup: 'test/support/left-out.js',
+    globalSetup: ['test/support/left-out.js', 'test/support/install-peers.js'],
     projects: [
       { test: { name: 'node', include: [...portable, 'test/node/**/*.test.js'], ...timeouts } },
-      inChromium('chromium', [...portable, 'test/browser/isolated.test.js'], isolation),
+      inChromium('chromium', [...portable, 'test/browser/isolated.test.js', 'test/browser/webgl.test.js'], isolation),
       inChromium('chromium-plain', ['test/browser/plain.test.js'], {}),
       ...(process.env.GRAMIAN_TEST_ALL ? [{ test: mesa }] : []),
     ],

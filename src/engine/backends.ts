@@ -48,7 +48,7 @@ export class Backends {
 
   constructor(options: EngineOptions | undefined) {
     const rules: Rules<EngineSettings> = {
-      backend: oneOf('auto', 'webgpu', 'cpu', 'reference'),
+      backend: oneOf('auto', 'webgpu', 'webgl', 'cpu', 'reference'),
       device: rule<HostDevice>('a GPUDevice', (value) => isRecord(value) && 'createBuffer' in value)(undefined),
       threads: rule<number>(
         'a whole number from 1 to 256',
@@ -124,13 +124,14 @@ export class Backends {
     try {
       const gpu = await this.#device();
       const tuning = isLarge && !gpu.software ? await this.#tuningOf(gpu, host) : undefined;
-      if (backend === 'webgpu') return { host, device: gpu, reason: asked + hostNote };
+      if (backend !== 'auto') return { host, device: gpu, reason: asked + hostNote };
       if (tuning && !device && !gpuPays(tuning, work)) {
         return onHost(`As measured on this machine, the CPU does work of this size faster than ${gpu.description}.`);
       }
-      return { host, device: gpu, reason: `A hardware GPU is available.${hostNote}` };
+      const through = gpu.name === 'webgl' ? ' through WebGL2, but not WebGPU' : '';
+      return { host, device: gpu, reason: `A hardware GPU is available${through}.${hostNote}` };
     } catch (error) {
-      if (backend === 'webgpu') throw error;
+      if (backend !== 'auto') throw error;
       return onHost(messageOf(error));
     }
   }
@@ -144,15 +145,28 @@ export class Backends {
   async #device(): Promise<DeviceBackend> {
     const { backend, device } = this.settings;
     const known = this.#gpu;
-    if (known && (device || !(await known).lost)) return known;
+    if (known && ((device && backend !== 'webgl') || !(await known).lost)) return known;
     this.throwIfDisposed();
     if (this.#gpu === known) {
       close(known);
-      this.#gpu = import('./webgpu/backend.js').then(({ openWebGpuBackend }) =>
-        openWebGpuBackend(device, backend === 'webgpu'),
-      );
+      this.#gpu = openDevice(this.settings);
     }
     return this.#gpu as Promise<DeviceBackend>;
+  }
+}
+
+/** The GPU backend that was asked for. For `auto` that is WebGPU, or failing that WebGL2, and only on hardware. */
+async function openDevice({ backend, device }: EngineSettings): Promise<DeviceBackend> {
+  const openWebGl = async (): Promise<DeviceBackend> =>
+    (await import('./webgl/backend.js')).openWebGlBackend(backend === 'webgl');
+  if (backend === 'webgl') return openWebGl();
+  try {
+    return await (await import('./webgpu/backend.js')).openWebGpuBackend(device, backend === 'webgpu');
+  } catch (error) {
+    if (backend === 'webgpu' || device || typeof WebGL2RenderingContext !== 'function') throw error;
+    return openWebGl().catch((cause) => {
+      throw new GramianError('BACKEND_UNAVAILABLE', `${messageOf(error)} ${messageOf(cause)}`, { cause });
+    });
   }
 }
 

@@ -6,18 +6,31 @@ import { backendsOf } from '../../src/engine/run.ts';
 import { onMesa, requestDevice, withLimits } from '../support/devices.js';
 import { randomRows, randomVector, toCsr } from '../support/generate.js';
 import { dot, kernelOf, largestDifference, largestMagnitude, total } from '../support/oracle.js';
+import { loadGpuJs, reportingParameters } from '../support/webgl.js';
 
 // One device serves both configurations, so that each shader is compiled once.
 const device = await requestDevice();
 afterAll(() => device.destroy());
 // Verification is off so that the comparisons here, not the engine's own, find a fault.
 const onDevice = (wrap) => () => ({ backend: 'webgpu', verify: 'off', device: wrap(device) });
+const onWebGl = (textureSize) => async () => {
+  await loadGpuJs();
+  if (textureSize) lowered = reportingParameters({ [WebGL2RenderingContext.MAX_TEXTURE_SIZE]: textureSize });
+  return { backend: 'webgl', verify: 'off' };
+};
+let lowered;
 const CONFIGURATIONS = [
   ['reference', () => ({ backend: 'reference' })],
   ['cpu, one thread', () => ({ backend: 'cpu', threads: 1 })],
   ['cpu, three threads', () => ({ backend: 'cpu', threads: 3 })],
   ['webgpu', onDevice((real) => real)],
   ['webgpu, lowered limits', onDevice((real) => withLimits(real, { bufferBytes: 20_000, workgroups: 5 }))],
+  ...(globalThis.document
+    ? [
+        ['webgl', onWebGl()],
+        ['webgl, small textures', onWebGl(48)],
+      ]
+    : []),
 ].filter(([name]) => !onMesa || name.startsWith('webgpu'));
 
 const TOLERANCE = { f32: 1e-5, f64: 1e-13 };
@@ -50,6 +63,7 @@ describe.each(CONFIGURATIONS)('%s', (name, configure) => {
   });
   afterAll(() => {
     engine.dispose();
+    lowered?.mockRestore();
   });
 
   async function expectKernelOperations(kernel, A, B, { as = (rows) => rows, vectorCount = 2, rows, columns } = {}) {
@@ -77,7 +91,7 @@ describe.each(CONFIGURATIONS)('%s', (name, configure) => {
       }
     }
     expect(matrix.report.backend).toBe(options.backend);
-    if (options.device) expect(matrix.report.gpu.readbacks).toBeGreaterThanOrEqual(2);
+    if (name.startsWith('web')) expect(matrix.report.gpu.readbacks).toBeGreaterThanOrEqual(2);
     matrix.dispose();
   }
 
