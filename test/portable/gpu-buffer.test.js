@@ -168,9 +168,22 @@ test('RBF on close points far from the origin, over more columns than one span',
   ]);
 });
 
+test.each([3, 9])('a buffer of 5 columns against sparse rows of %i', async (width) => {
+  const [A, B] = [rounded(randomRows(7, 5)), toCsr(randomRows(6, width, { density: 0.5, seed: 2 }))];
+  await expectOperations(await engine.kernelMatrix(rbf, onGpu(A), B), await exact.kernelMatrix(rbf, A, B), [block]);
+});
+
 const { X, y } = blobs({ rows: 40 });
 const model = await new SVC().fit(X, y);
 const out = () => bufferOf(new Array(40).fill(0));
+
+test('no rows, and no support vectors', async () => {
+  expect(await model.predict({ ...onGpu(X), shape: [0, 4] }, { engine })).toEqual([]);
+  expect(await written(0, (out) => model.predict([], { engine, out }))).toEqual([]);
+  const constant = await new SVR({ epsilon: 10 }).fit(X, y);
+  expect(constant.support).toEqual([]);
+  expectClose(await written(40, (out) => constant.predict(onGpu(X), { engine, out })), await constant.predict(X));
+});
 
 test('probabilities and scores of rows in a buffer', async () => {
   const calibrated = await new SVC({ probability: true }).fit(X, y);

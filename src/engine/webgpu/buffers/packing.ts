@@ -17,13 +17,17 @@ export interface Packing {
   readonly offset?: KernelPlan['offset'];
 }
 
-/** The input of pack-rows.wgsl. Padding has a factor of 0. */
+/** The input of pack-rows.wgsl. Padding, and columns that only a sparse other side has, are zeros: their factor is 0. */
 function columnTable(X: ScaledGpuMatrix, { columns, centre }: Packing): Uint32Array {
   const scaling = X[SCALING];
   const factors = new Map(Array.from(scaling?.factor ?? [], (factor, at) => [scaling?.columns?.[at] ?? at, factor]));
   const words = new Uint32Array(4 * centre.length);
   const floats = new Float32Array(words.buffer);
-  for (let k = 0; k < columns.length; k++) {
+  for (let k = 0; k < centre.length; k++) {
+    if (k >= columns.length || columns[k] >= X.shape[1]) {
+      floats[4 * k + 3] = -centre[k];
+      continue;
+    }
     const [shift, factor] = [scaling?.shift?.[columns[k]] ?? 0, factors.get(columns[k]) ?? 1];
     // Subtracting a nearby f32 is exact. What rounding it has left over is added once the values are small.
     const near = Math.fround(shift + centre[k] / factor);
