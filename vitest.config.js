@@ -9,6 +9,8 @@ import { gpuJsFolder } from './test/support/install-peers.js';
 const timeouts = { testTimeout: 240_000, hookTimeout: 60_000 };
 /** Tests that need only what both Node and browsers have. */
 const portable = ['test/portable/**/*.test.js'];
+/** In Node it runs on Mesa only, since Chromium already has it on SwiftShader, which compiles slowly. */
+const buffers = 'test/portable/gpu-buffer.test.js';
 
 function inChromium(name, include, headers) {
   const launchOptions = { executablePath: process.env.GRAMIAN_CHROMIUM, args: CHROMIUM_FLAGS };
@@ -43,7 +45,7 @@ const isolation = { 'Cross-Origin-Opener-Policy': 'same-origin', 'Cross-Origin-E
 // Mesa's llvmpipe, through OpenGL ES: a second shader compiler, independent of SwiftShader.
 const mesa = {
   name: 'mesa',
-  include: ['test/portable/backends.test.js', 'test/portable/gpu-buffer.test.js'],
+  include: ['test/portable/backends.test.js', buffers],
   env: { GRAMIAN_TEST_ADAPTER: 'mesa' },
   ...timeouts,
 };
@@ -53,7 +55,7 @@ export default defineConfig({
     maxWorkers: 2,
     globalSetup: ['test/support/left-out.js', 'test/support/install-peers.js'],
     projects: [
-      { test: { name: 'node', include: [...portable, 'test/node/**/*.test.js'], ...timeouts } },
+      { test: { name: 'node', include: [...portable, 'test/node/**/*.test.js'], exclude: [buffers], ...timeouts } },
       inChromium('chromium', [...portable, 'test/browser/isolated.test.js', 'test/browser/webgl.test.js'], isolation),
       inChromium('chromium-plain', ['test/browser/plain.test.js'], {}),
       ...(process.env.GRAMIAN_TEST_ALL ? [{ test: mesa }] : []),
