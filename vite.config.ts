@@ -4,7 +4,12 @@ const library = {
   minify: false,
   lib: {
     formats: ['es' as const],
-    entry: { index: 'src/index.ts', engine: 'src/engine/index.ts', io: 'src/io/index.ts' },
+    entry: {
+      index: 'src/index.ts',
+      engine: 'src/engine/index.ts',
+      io: 'src/io/index.ts',
+      worker: 'src/worker/index.ts',
+    },
   },
 };
 
@@ -19,7 +24,17 @@ const commandLine = {
   },
 };
 
+// One classic script with no imports, which scripts/build.js turns into a string for gramian/worker to start.
+const workerScript = {
+  write: false,
+  minify: true,
+  lib: { formats: ['iife' as const], name: 'gramian', entry: 'src/worker/main.ts' },
+  rolldownOptions: { external: ['gpu.js'] },
+};
+
+const builds: Record<string, object> = { cli: commandLine, worker: workerScript };
+
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
-  build: { target: 'es2023', ...(mode === 'cli' ? commandLine : library) },
+  build: { target: 'es2023', ...(builds[mode] ?? library) },
 }));

@@ -42,8 +42,12 @@ export class GramianError extends Error {
   }
 }
 
+export function abortError(signal: AbortSignal | undefined): GramianError {
+  return new GramianError('ABORTED', 'The operation was aborted.', { cause: signal?.reason });
+}
+
 export function throwIfAborted(signal: AbortSignal | undefined): void {
-  if (signal?.aborted) throw new GramianError('ABORTED', 'The operation was aborted.', { cause: signal.reason });
+  if (signal?.aborted) throw abortError(signal);
 }
 
 /** A short rendering of any value, for the "received ..." part of a message. */

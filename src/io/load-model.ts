@@ -45,10 +45,11 @@ function attachFunctions(state: Record<string, unknown>, functions: LoadOptions[
   }
 }
 
-function restore(state: unknown, functions: LoadOptions['kernels']): AnyModel {
+/** Checks a model's state, and makes the model. */
+export function restoreModel(state: unknown, functions?: LoadOptions['kernels']): AnyModel {
   expectSaved(isRecord(state) && typeof state.method === 'string', 'method');
   if (state.method === 'pipeline')
-    return PipelineModel.restore(state as unknown as PipelineState, restore(state.model, functions));
+    return PipelineModel.restore(state as unknown as PipelineState, restoreModel(state.model, functions));
   attachFunctions(state, functions);
   const method = methods.find(({ name }) => name === state.method);
   if (method) return method.restore(state as never);
@@ -78,7 +79,10 @@ export async function openModel(
     const bytes = await toBytes(saved);
     // JSON that was written to a file comes back as bytes.
     const isJson = bytes[0] === '{'.charCodeAt(0);
-    return restore(decodeContainer(isJson ? await toBytes(new TextDecoder().decode(bytes)) : bytes, borrow), kernels);
+    return restoreModel(
+      decodeContainer(isJson ? await toBytes(new TextDecoder().decode(bytes)) : bytes, borrow),
+      kernels,
+    );
   } catch (error) {
     if (error instanceof MissingKernel) throw error;
     if (error instanceof GramianError && (error.code === 'INVALID_MODEL' || error.code === 'MODEL_TOO_NEW'))

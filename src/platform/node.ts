@@ -7,7 +7,8 @@ let dawn: GPU | undefined;
 
 async function loadDawn(): Promise<GPU | string> {
   // In a variable, so that bundlers do not try to resolve an optional package.
-  const name = 'webgpu';
+  // The thread of gramian/worker is told where the package is.
+  const name = process.getBuiltinModule('node:worker_threads').workerData?.gramianWebgpu ?? 'webgpu';
   try {
     const { create } = await import(/* @vite-ignore */ /* webpackIgnore: true */ name);
     dawn ??= create([]) as GPU;

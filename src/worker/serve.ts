@@ -1,0 +1,103 @@
+/** The worker's side: runs the calls that arrive, and keeps the models, engines and matrices that they name. */
+import { createEngine } from '../engine/engine.js';
+import { DataMatrix, KernelMatrix } from '../engine/handles.js';
+import { restoreModel } from '../io/load-model.js';
+import type { Estimator, Progress } from '../methods/estimator.js';
+import { Model } from '../methods/model.js';
+import { type AnyModel, Pipeline } from '../methods/pipeline.js';
+import { findMethod } from '../methods/table.js';
+import { crossValidate } from '../selection/cross-validate.js';
+import {
+  type Call,
+  type EstimatorDescription,
+  packError,
+  type Recipe,
+  type Reference,
+  type Reply,
+  type Request,
+  type Result,
+} from './protocol.js';
+
+function toEstimator({ method, options, inner }: EstimatorDescription): Estimator<never, AnyModel> {
+  return inner ? new Pipeline(toEstimator(inner), options) : findMethod(method).create(options);
+}
+
+function describeMatrix(value: unknown): Result['matrix'] {
+  const isMatrix = value instanceof KernelMatrix || value instanceof DataMatrix;
+  return isMatrix ? { shape: value.shape, report: value.report } : undefined;
+}
+
+/** Gives the function that takes each request. */
+export function serve(reply: (message: Reply) => void): (request: Request) => void {
+  const kept = new Map<number, { recipe?: Recipe; value?: object }>();
+  const running = new Map<number, AbortController>();
+
+  async function lookUp({ id }: Reference): Promise<object | undefined> {
+    const entry = kept.get(id);
+    if (entry?.recipe && !entry.value) {
+      entry.value =
+        'state' in entry.recipe ? restoreModel(entry.recipe.state) : await createEngine(entry.recipe.engine);
+    }
+    return entry?.value;
+  }
+
+  async function toArguments({ id, args, live }: Call, signal: AbortSignal): Promise<readonly unknown[]> {
+    if (!live) return args;
+    const options: Record<string, unknown> = { ...(args[live.at] as object) };
+    for (const [name, reference] of Object.entries(live.references)) options[name] = await lookUp(reference);
+    if (live.abortable) options.signal = signal;
+    if (live.reportsProgress) options.onProgress = (progress: Progress) => reply({ type: 'progress', id, progress });
+    return args.with(live.at, options);
+  }
+
+  async function finish({ id, method }: Call, target: unknown, args: readonly unknown[]): Promise<void> {
+    let value: unknown;
+    if (method === 'crossValidate') value = await Reflect.apply(crossValidate, undefined, [target, ...args]);
+    else if (method) value = await Reflect.apply(Reflect.get(target as object, method), target, args);
+    const made = describeMatrix(value);
+    let result: Result = { value, matrix: describeMatrix(target) };
+    if (made || value instanceof Model) {
+      kept.set(id, { value: value as object });
+      result = value instanceof Model ? { state: value.state } : { matrix: made };
+    }
+    // Nobody waits for the result of an aborted call, so nobody would free it.
+    if (running.get(id)?.signal.aborted) free(id);
+    else reply({ type: 'result', id, result });
+    running.delete(id);
+  }
+
+  /** Resolves once the call has begun. */
+  async function begin(call: Call): Promise<void> {
+    const { id, target, live } = call;
+    const controller = new AbortController();
+    running.set(id, controller);
+    const fail = (error: unknown): void => {
+      running.delete(id);
+      reply({ type: 'error', id, error: packError(error) });
+    };
+    for (const named of [target, ...Object.values(live?.references ?? {})]) {
+      if ('id' in named && named.recipe) kept.set(named.id, { recipe: named.recipe });
+    }
+    try {
+      const receiver = 'id' in target ? await lookUp(target) : toEstimator(target);
+      finish(call, receiver, await toArguments(call, controller.signal)).catch(fail);
+    } catch (error) {
+      fail(error);
+    }
+  }
+
+  function free(id: number): void {
+    (kept.get(id)?.value as { dispose?(): void } | undefined)?.dispose?.();
+    kept.delete(id);
+  }
+
+  // Calls run side by side but begin in order, so that nothing is freed before an earlier call has taken hold of it.
+  let queue = Promise.resolve();
+  reply({ type: 'ready' });
+  return (request) => {
+    queue = queue.then(() => {
+      if (request.type === 'call') return begin(request);
+      return request.type === 'free' ? free(request.id) : running.get(request.id)?.abort();
+    });
+  };
+}
