@@ -1,4 +1,19 @@
-import { defineConfig } from 'vite';
+import { readFileSync } from 'node:fs';
+import { defineConfig, type Plugin } from 'vite';
+
+// An application's minifier cannot reach into strings. Space around operators stays, since `> =` is not `>=`.
+const compactShaders: Plugin = {
+  name: 'compact-shaders',
+  enforce: 'pre',
+  load(id) {
+    if (!id.endsWith('.wgsl?raw')) return;
+    const compact = readFileSync(id.slice(0, -'?raw'.length), 'utf8')
+      .replace(/\/\/.*/g, '')
+      .replace(/\s+/g, ' ')
+      .replace(/ ?([{}()[\];,:]) ?/g, '$1');
+    return `export default ${JSON.stringify(compact)};`;
+  },
+};
 
 const library = {
   minify: false,
@@ -36,5 +51,6 @@ const builds: Record<string, object> = { cli: commandLine, worker: workerScript 
 
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
+  plugins: [compactShaders],
   build: { target: 'es2023', ...(builds[mode] ?? library) },
 }));

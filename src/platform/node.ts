@@ -56,6 +56,7 @@ export function nodePlatform(): Platform {
       // An error on either side reaches the reader through `unpacker`.
       return process.getBuiltinModule('node:stream').pipeline(chunks, unpacker, () => {});
     },
+    gunzipAll: async (bytes) => process.getBuiltinModule('node:zlib').gunzipSync(bytes),
     recall(key) {
       try {
         return JSON.parse(process.getBuiltinModule('node:fs').readFileSync(cacheFile(key), 'utf8'));

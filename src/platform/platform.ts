@@ -15,6 +15,8 @@ export interface Platform {
   /** The system's own CRC-32, where there is one. */
   readonly crc32?: (bytes: Uint8Array) => number;
   gunzip(chunks: AsyncIterable<Uint8Array>): AsyncIterable<Uint8Array>;
+  /** For a few kilobytes, where setting up a stream would take longer than the work. */
+  gunzipAll(bytes: Uint8Array<ArrayBuffer>): Promise<Uint8Array>;
   /** A small store of JSON that outlives the process or page. Where there is none, nothing is remembered. */
   recall(key: string): unknown;
   remember(key: string, value: unknown): void;

@@ -54,6 +54,10 @@ export function webPlatform(): Platform {
       });
       return readStream(packed.pipeThrough(new DecompressionStream('gzip')));
     },
+    async gunzipAll(bytes) {
+      const unpacked = new Response(bytes).body?.pipeThrough(new DecompressionStream('gzip'));
+      return new Uint8Array(await new Response(unpacked).arrayBuffer());
+    },
     recall(key) {
       try {
         return JSON.parse(localStorage.getItem(key) ?? 'null');

@@ -1,6 +1,6 @@
 /** The worker's side: runs the calls that arrive, and keeps the models, engines and matrices that they name. */
+import { isRecord } from '../data/options.js';
 import { createEngine } from '../engine/engine.js';
-import { DataMatrix, KernelMatrix } from '../engine/handles.js';
 import { restoreModel } from '../io/load-model.js';
 import type { Estimator, Progress } from '../methods/estimator.js';
 import { Model } from '../methods/model.js';
@@ -23,8 +23,8 @@ function toEstimator({ method, options, inner }: EstimatorDescription): Estimato
 }
 
 function describeMatrix(value: unknown): Result['matrix'] {
-  const isMatrix = value instanceof KernelMatrix || value instanceof DataMatrix;
-  return isMatrix ? { shape: value.shape, report: value.report } : undefined;
+  const isResident = isRecord(value) && 'shape' in value && 'dispose' in value;
+  return isResident ? ({ shape: value.shape, report: value.report } as Result['matrix']) : undefined;
 }
 
 /** Gives the function that takes each request. */

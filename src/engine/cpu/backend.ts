@@ -3,7 +3,7 @@ import { GramianError, messageOf } from '../../errors.js';
 import { platform } from '../../platform/current.js';
 import { planKernel } from '../kernel-plan.js';
 import type { HostBackend } from '../operations.js';
-import { relaxed, standard } from './binaries.generated.js';
+import { packed, relaxed, standard } from './binaries.generated.js';
 import { CpuDataOperator } from './data-operator.js';
 import { Heap } from './heap.js';
 import { CpuKernelOperator } from './kernel-operator.js';
@@ -18,8 +18,12 @@ export interface CpuBackend extends HostBackend {
 }
 
 /** A module declares whether its memory is shared in one flag bit, so one binary serves both cases. */
-function decode({ base64, sharedFlagAt }: typeof standard, shared: boolean): Uint8Array<ArrayBuffer> {
-  const bytes = fromBase64(base64);
+function cut(
+  both: Uint8Array,
+  { start, end, sharedFlagAt }: typeof standard,
+  shared: boolean,
+): Uint8Array<ArrayBuffer> {
+  const bytes = new Uint8Array(both.subarray(start, end));
   if (shared) bytes[sharedFlagAt] |= 2;
   return bytes;
 }
@@ -28,9 +32,10 @@ export async function openCpuBackend(requestedThreads: number): Promise<CpuBacke
   const threads = platform().sharesMemory ? requestedThreads : 1;
   try {
     const heap = new Heap(threads > 1);
-    const fused = decode(relaxed, threads > 1);
+    const both = await platform().gunzipAll(fromBase64(packed));
+    const fused = cut(both, relaxed, threads > 1);
     const hasRelaxed = WebAssembly.validate(fused);
-    const binary = hasRelaxed ? fused : decode(standard, threads > 1);
+    const binary = hasRelaxed ? fused : cut(both, standard, threads > 1);
     const pool = new Pool(heap, threads, await WebAssembly.instantiate(binary, { env: { memory: heap.memory } }));
     return {
       name: 'cpu',
