@@ -35,8 +35,8 @@ export abstract class Model<State extends ModelState = ModelState> {
   readonly nFeatures: number;
   readonly report: Report;
 
-  /** @internal */
-  constructor(state: State) {
+  /** Models come from `fit` and `loadModel`. */
+  protected constructor(state: State) {
     this.#state = deepFreeze(state);
     this.method = state.method;
     this.options = state.options;

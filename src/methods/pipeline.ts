@@ -51,14 +51,14 @@ export interface PipelineState extends ModelState {
 export class PipelineModel<M extends AnyModel = AnyModel> extends Model<PipelineState> {
   /** The model of the prepared rows. */
   readonly model: M;
-  readonly classes: M['classes'];
+  readonly classes: 'classes' extends keyof M ? M['classes'] & AnyModel['classes'] : undefined;
   readonly hasProbabilities: boolean;
 
   /** @internal */
   constructor(state: Omit<PipelineState, 'model'>, model: M) {
     super({ ...state, model: model.state });
     this.model = model;
-    this.classes = model.classes;
+    this.classes = model.classes as this['classes'];
     this.hasProbabilities = model.hasProbabilities ?? false;
     Object.freeze(this);
   }

@@ -244,7 +244,10 @@ describe('engines', () => {
   test.each(['reference', 'webgpu'])('%s runs the fit, until it is disposed', async (backend) => {
     const engine = await remote.createEngine({ backend });
     expect((await new remote.SVC().fit(X, y, { engine })).report).toMatchObject({ backend, status: 'converged' });
-    const interrupted = new remote.SVC().fit(long.X, long.y, { engine, onProgress: () => engine.dispose() });
+    const interrupted = new remote.SVC().fit(long.X.slice(0, 3000), long.y.slice(0, 3000), {
+      engine,
+      onProgress: () => engine.dispose(),
+    });
     expect((await failure(interrupted)).code).toBe('DISPOSED');
     expect((await failure(new remote.SVC().fit(X, y, { engine }))).code).toBe('DISPOSED');
   });
