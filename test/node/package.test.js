@@ -2,7 +2,7 @@
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build, createServer } from 'vite';
-import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
 import { root } from '../../scripts/project.js';
 import { importSize } from '../../scripts/size.js';
 import { installFromGit, installTarball, succeed } from '../support/install.js';
@@ -16,10 +16,14 @@ const TRAINED = { status: 'converged', backend: 'cpu', isModel: true, predicted:
 /** The threads that an entry starts for itself, beside those of the cpu backend. */
 const ownWorkers = (entry) => (entry === 'gramian' ? 0 : 1);
 
-let app;
+let [app, gitApp] = [];
 beforeAll(async () => {
+  // This install fetches the compilers and builds, so it runs beside the other tests, and the last one awaits it.
+  gitApp = installFromGit(file('git'));
+  gitApp.catch(() => {});
   app = await installTarball(file('tarball'));
 }, 240_000);
+afterAll(() => Promise.allSettled([gitApp]), 240_000);
 
 function write(folder, name, text) {
   writeFileSync(join(folder, name), text);
@@ -61,9 +65,6 @@ async function expectTrainsWithThreads(folder) {
 
 describe('in Node', () => {
   test('the tarball trains with threads, through both imports and the command', () => expectTrainsWithThreads(app));
-
-  test('so does a git URL, which builds itself', async () =>
-    expectTrainsWithThreads(await installFromGit(file('git'))));
 
   test('the tarball has no install script, and brings no compiler', () => {
     const { packages } = JSON.parse(readFileSync(join(app, 'package-lock.json')));
@@ -182,3 +183,5 @@ describe.each(ENTRIES)('%s in Chromium', (entry) => {
     expect(value).toMatchObject(entry === 'gramian' ? TRAINED : refusal);
   });
 });
+
+test('a git URL builds itself, and trains with threads too', async () => expectTrainsWithThreads(await gitApp));
