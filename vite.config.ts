@@ -1,10 +1,30 @@
-import { defineConfig } from 'vite';
+import { readFileSync } from 'node:fs';
+import { defineConfig, type Plugin } from 'vite';
+
+// An application's minifier cannot reach into strings. Space around operators stays, since `> =` is not `>=`.
+const compactShaders: Plugin = {
+  name: 'compact-shaders',
+  enforce: 'pre',
+  load(id) {
+    if (!id.endsWith('.wgsl?raw')) return;
+    const compact = readFileSync(id.slice(0, -'?raw'.length), 'utf8')
+      .replace(/\/\/.*/g, '')
+      .replace(/\s+/g, ' ')
+      .replace(/ ?([{}()[\];,:]) ?/g, '$1');
+    return `export default ${JSON.stringify(compact)};`;
+  },
+};
 
 const library = {
   minify: false,
   lib: {
     formats: ['es' as const],
-    entry: { index: 'src/index.ts', engine: 'src/engine/index.ts', io: 'src/io/index.ts' },
+    entry: {
+      index: 'src/index.ts',
+      engine: 'src/engine/index.ts',
+      io: 'src/io/index.ts',
+      worker: 'src/worker/index.ts',
+    },
   },
   rolldownOptions: { external: ['gpu.js'] },
 };
@@ -27,8 +47,18 @@ const nameOptionalPeer = {
     id.endsWith('/webgl/gpu-js.ts') ? code.replace(/import\([^)]*OPTIONAL_GPU_JS\s*\)/, "import('gpu.js')") : undefined,
 };
 
+// One classic script with no imports, which scripts/build.js turns into a string for gramian/worker to start.
+const workerScript = {
+  write: false,
+  minify: true,
+  lib: { formats: ['iife' as const], name: 'gramian', entry: 'src/worker/main.ts' },
+  rolldownOptions: { external: ['gpu.js'] },
+};
+
+const builds: Record<string, object> = { cli: commandLine, worker: workerScript };
+
 export default defineConfig(({ mode }) => ({
   logLevel: 'warn',
-  plugins: [{ ...nameOptionalPeer, apply: 'build' }],
-  build: { target: 'es2023', ...(mode === 'cli' ? commandLine : library) },
+  plugins: [compactShaders, { ...nameOptionalPeer, apply: 'build' }],
+  build: { target: 'es2023', ...(builds[mode] ?? library) },
 }));

@@ -7,7 +7,8 @@ let dawn: GPU | undefined;
 
 async function loadDawn(): Promise<GPU | string> {
   // In a variable, so that bundlers do not try to resolve an optional package.
-  const name = 'webgpu';
+  // The thread of gramian/worker is told where the package is.
+  const name = process.getBuiltinModule('node:worker_threads').workerData?.gramianWebgpu ?? 'webgpu';
   try {
     const { create } = await import(/* @vite-ignore */ /* webpackIgnore: true */ name);
     dawn ??= create([]) as GPU;
@@ -55,6 +56,7 @@ export function nodePlatform(): Platform {
       // An error on either side reaches the reader through `unpacker`.
       return process.getBuiltinModule('node:stream').pipeline(chunks, unpacker, () => {});
     },
+    gunzipAll: async (bytes) => process.getBuiltinModule('node:zlib').gunzipSync(bytes),
     recall(key) {
       try {
         return JSON.parse(process.getBuiltinModule('node:fs').readFileSync(cacheFile(key), 'utf8'));
