@@ -3,7 +3,7 @@ import { assignFolds } from '../data/folds.js';
 import { invalidData, type MatrixInput, toSampleWeights, toTrainingMatrix, toVector } from '../data/input.js';
 import { checkLabels, encodeLabels, type Label, rowsByClass } from '../data/labels.js';
 import { range, takeColumns, takeRows } from '../data/matrix.js';
-import { integer, invalidOption, oneOf, type Rule, rule } from '../data/options.js';
+import { flag, integer, invalidOption, oneOf, type Rule, rule } from '../data/options.js';
 import { seededRandom } from '../data/random.js';
 import { isRecords, toTable } from '../data/records.js';
 import { checkTable, isTable, takeTableRows } from '../data/table.js';
@@ -20,6 +20,8 @@ export interface CrossValidationOptions extends FitOptions {
   seed?: number;
   /** Default: `'accuracy'`, or `'r2'` for regression. */
   scoring?: Scoring;
+  /** Also give each row's held-out decision values, as for a ROC curve. Default: false. */
+  decisionValues?: boolean;
 }
 
 export interface CrossValidation<L extends Label = Label> {
@@ -31,6 +33,11 @@ export interface CrossValidation<L extends Label = Label> {
   readonly folds: readonly number[];
   /** For each row, the prediction of the model that did not train on it. */
   readonly predictions: readonly L[];
+  /**
+   * If asked for, that model's `decisionFunction` of each row. Undefined for a row whose model never saw one of the
+   * classes, since its values would not line up with the others.
+   */
+  readonly decisionValues?: readonly (number | number[] | undefined)[];
   /** Of each fold's fit. */
   readonly reports: readonly Report[];
   readonly warnings: readonly string[];
@@ -98,8 +105,13 @@ export async function crossValidate<L extends Label>(
     folds: rule<number>('a whole number, 2 or more', (value) => Number.isInteger(value) && Number(value) >= 2)(5),
     seed: integer(0),
     scoring: oneOf(...(Object.keys(scorers) as [string])) as Rule<Scoring>,
+    decisionValues: flag(false),
   };
-  const { folds, seed, scoring, sampleWeight, onProgress, ...run } = readFitOptions(options, rules, 'crossValidate');
+  const { folds, seed, scoring, decisionValues, sampleWeight, onProgress, ...run } = readFitOptions(
+    options,
+    rules,
+    'crossValidate',
+  );
   const { rowCount, split } = toSplitter(estimator, X);
   const labels = y ?? (estimator.task === 'novelty' ? new Array(rowCount).fill(1) : y);
   const weights = toSampleWeights(sampleWeight, rowCount);
@@ -113,6 +125,8 @@ export async function crossValidate<L extends Label>(
   const pick = (rows: Int32Array): L[] => Array.from(rows, (row) => (labels as L[])[row]);
 
   const [scores, reports, predictions]: [number[], Report[], L[]] = [[], [], new Array(rowCount)];
+  const heldOutValues = decisionValues ? new Array<number | number[] | undefined>(rowCount).fill(undefined) : undefined;
+  const classCount = heldOutValues && new Set(Array.from(labels as L[])).size;
   for (let fold = 0; fold < folds; fold++) {
     const [training, heldOut] = [false, true].map((held) =>
       indicesWhere(rowCount, (i) => (foldOf[i] === fold) === held),
@@ -142,6 +156,13 @@ export async function crossValidate<L extends Label>(
         probabilities: () => model.predictProba?.(rows, run) ?? lacking(),
       };
       scores.push(await scorers[scoring](evidence));
+      if (heldOutValues) {
+        if (!model.decisionFunction) throw new GramianError('UNSUPPORTED', `${model.method} has no decision values.`);
+        if (!model.classes || model.classes.length === classCount) {
+          const values = await model.decisionFunction(rows, run);
+          for (const [k, row] of heldOut.entries()) heldOutValues[row] = values[k];
+        }
+      }
       reports.push(model.report);
       for (const warning of model.report.warnings) warnings.add(warning);
     } catch (error) {
@@ -151,5 +172,6 @@ export async function crossValidate<L extends Label>(
   }
   const mean = sum(scores) / folds;
   const std = Math.sqrt(sum(scores.map((score) => (score - mean) ** 2)) / folds);
-  return { scoring, mean, std, folds: scores, predictions, reports, warnings: [...warnings] };
+  const result = { scoring, mean, std, folds: scores, predictions, reports, warnings: [...warnings] };
+  return heldOutValues ? { ...result, decisionValues: heldOutValues } : result;
 }

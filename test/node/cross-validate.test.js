@@ -119,3 +119,18 @@ test('gramian cv', () => {
   expect([ridge.scoring, ridge.mean < 0.25]).toEqual(['rmse', true]);
   expect(gramian(['cv', table, '--folds', 1]).status).toBe(2);
 });
+
+test('held-out decision values are those of the model without the row, where it knows every class', async () => {
+  const [rows, labels] = [X.slice(0, 13), [...y.slice(0, 12).map(String), 'alone']];
+  const { decisionValues } = await crossValidate(new SVC(), rows, labels, { folds: 13, decisionValues: true });
+  for (const [i, row] of rows.slice(0, 12).entries()) {
+    const model = await new SVC().fit(rows.toSpliced(i, 1), labels.toSpliced(i, 1));
+    expect([decisionValues[i]]).toEqual(await model.decisionFunction([row]));
+  }
+  expect(decisionValues[12]).toBeUndefined();
+  expect(await crossValidate(new SVC(), X, y)).not.toHaveProperty('decisionValues');
+  const targets = X.map(([first]) => first);
+  await expect(crossValidate(new SVR(), X, targets, { decisionValues: true })).rejects.toMatchObject({
+    code: 'UNSUPPORTED',
+  });
+});
