@@ -1,0 +1,2 @@
+/** The one place that chooses the library's entry point. */
+export * from 'gramian';
