@@ -13,7 +13,8 @@ const contentSecurityPolicy: Plugin = {
 export default defineConfig({
   base: './',
   plugins: [contentSecurityPolicy],
-  build: { target: 'es2023', assetsInlineLimit: 0 },
+  // The library carries its worker, shaders and WebAssembly inline, in one chunk.
+  build: { target: 'es2023', assetsInlineLimit: 0, chunkSizeWarningLimit: 1000 },
   worker: { format: 'es' },
   server: {
     // These let the cpu backend use threads. Without them it runs on one.

@@ -34,6 +34,6 @@ export class BackendBar {
   }
 
   show({ backend, backendDetail, backendReason }: Report): void {
-    fill(this.#outcome, 'Ran on ', html('strong', {}, backend), ` · ${backendDetail}. ${backendReason}`);
+    fill(this.#outcome, 'Last fit ran on ', html('strong', {}, backend), ` · ${backendDetail}. ${backendReason}`);
   }
 }

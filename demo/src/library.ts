@@ -1,2 +1,2 @@
-/** The one place that chooses the library's entry point. */
-export * from 'gramian';
+/** The library with its fits and predictions in a worker, so that the page never freezes. `gramian` has the same API. */
+export * from 'gramian/worker';

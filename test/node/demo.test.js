@@ -12,7 +12,9 @@ import { dataPath, execute, scratchFiles } from '../support/resources.js';
 const file = scratchFiles();
 const ISOLATION = { 'Cross-Origin-Opener-Policy': 'same-origin', 'Cross-Origin-Embedder-Policy': 'require-corp' };
 let page;
+let address;
 
+const open = (view) => page.goto(`${address}#${view}`);
 const region = (name) => page.getByRole('region', { name, exact: true });
 const choose = (name, value) => page.getByRole('combobox', { name, exact: true }).selectOption(value);
 const press = (name) => page.getByRole('button', { name, exact: true }).click();
@@ -41,7 +43,7 @@ function inBrowser({ args, headers }) {
     browser = await chromium.launch({ executablePath: process.env.GRAMIAN_CHROMIUM, args });
   });
   beforeEach(async () => {
-    const [address] = server.resolvedUrls.local;
+    [address] = server.resolvedUrls.local;
     faults = [];
     page = await browser.newPage({ hasTouch: true, permissions: ['clipboard-read', 'clipboard-write'] });
     page.setDefaultTimeout(30_000);
@@ -51,7 +53,6 @@ function inBrowser({ args, headers }) {
       const isOwn = new URL(request.url()).origin === new URL(address).origin;
       if (!isOwn || request.method() !== 'GET') faults.push(request.url());
     });
-    await page.goto(address);
   });
   afterEach(async () => {
     await page.close();
@@ -61,8 +62,7 @@ function inBrowser({ args, headers }) {
 }
 
 async function runBenchmark() {
-  await settled();
-  await visit('Benchmark');
+  await open('benchmark');
   await press('Run the benchmark');
   await press('Copy result');
   await page.getByText('Copied.').waitFor();
@@ -75,6 +75,7 @@ describe('with WebGPU and threads', () => {
   inBrowser({ args: CHROMIUM_FLAGS, headers: ISOLATION });
 
   test('the playground fits on webgpu when asked, and says that the adapter is software if it is', async () => {
+    await open('playground');
     await settled();
     const accuracy = await figure('Fit', 'Training accuracy');
     await choose('Backend', 'webgpu');
@@ -83,13 +84,13 @@ describe('with WebGPU and threads', () => {
       const { info } = await navigator.gpu.requestAdapter();
       return { isFallbackAdapter: info.isFallbackAdapter };
     });
-    expect(await whereItRan()).toMatch(/^Ran on webgpu .* was asked for/);
+    expect(await whereItRan()).toMatch(/^Last fit ran on webgpu .* was asked for/);
     expect((await whereItRan()).includes('(software)')).toBe(isFallbackAdapter);
     expect(await figure('Fit', 'Training accuracy')).toBe(accuracy);
   });
 
   test('a shipped set is cross-validated, and its test file predicted', async () => {
-    await visit('Your data');
+    await open('data');
     await press('DNA splicing');
     await train();
     expect(await region('Preview').textContent()).toContain('CC BY 4.0');
@@ -112,6 +113,7 @@ describe('without WebGPU or threads', () => {
   inBrowser({ args: [...CHROMIUM_FLAGS.filter((flag) => !flag.includes('webgpu')), '--disable-gpu'], headers: {} });
 
   test('every method draws a model, and every kernel too', async () => {
+    await open('playground');
     for (const [name, values] of [
       ['Method', methods.map((method) => method.name).reverse()],
       ['Kernel', ['linear', 'polynomial', 'laplacian', 'sigmoid', 'chi-squared', 'intersection']],
@@ -123,10 +125,11 @@ describe('without WebGPU or threads', () => {
         expect(await page.locator('.boundary').first().getAttribute('d'), value).toMatch(/^M[-\d. LMz]+$/);
       }
     }
-    expect(await whereItRan()).toMatch(/^Ran on cpu .* too small/);
+    expect(await whereItRan()).toMatch(/^Last fit ran on cpu .* too small/);
   });
 
   test('support vectors follow a slider, and the gap falls', async () => {
+    await open('playground');
     await settled();
     const before = await page.locator('.support').count();
     expect(await figure('Fit', 'Support vectors')).toMatch(new RegExp(`^${before} of`));
@@ -139,7 +142,18 @@ describe('without WebGPU or threads', () => {
     expect(await page.locator('.support').count()).toBeGreaterThan(2 * before);
   });
 
+  test('a replay shows unfinished models, and ends on the converged one', async () => {
+    await open('playground');
+    await settled();
+    const gap = await figure('Fit', 'Gap');
+    await press('Replay the solver');
+    await region('Fit').getByText('max-iterations').waitFor();
+    await settled();
+    expect([await figure('Fit', 'Status'), await figure('Fit', 'Gap')]).toEqual(['converged', gap]);
+  });
+
   test('points come from the mouse, a finger and the keyboard', async () => {
+    await open('playground');
     await press('Clear');
     const plot = page.getByRole('application');
     await plot.click({ position: { x: 40, y: 40 } });
@@ -152,7 +166,18 @@ describe('without WebGPU or threads', () => {
     expect(await page.locator('.point').count()).toBe(2);
   });
 
+  test('the theme follows the system until the visitor chooses', async () => {
+    await open('benchmark');
+    const background = () => page.evaluate(() => getComputedStyle(document.body).backgroundColor);
+    const light = await background();
+    await page.emulateMedia({ colorScheme: 'dark' });
+    expect(await background()).not.toBe(light);
+    await press('Light theme');
+    expect(await background()).toBe(light);
+  });
+
   test('asking for webgpu gives the reason, and auto recovers', async () => {
+    await open('playground');
     await choose('Backend', 'webgpu');
     expect(await page.getByRole('alert').textContent()).toContain('WebGPU is unavailable');
     await choose('Backend', 'auto');
@@ -160,6 +185,7 @@ describe('without WebGPU or threads', () => {
   });
 
   test('names and cells stay text, and the downloaded code does what the page did', async () => {
+    await open('playground');
     const [label, name] = ['<b>kind</b> \'"`\\ */', "it's a `file`.csv"];
     const kinds = ['<img src=x>', '=1+1'];
     const rows = Array.from({ length: 60 }, (_, i) => `${kinds[i % 2]},${(i % 2) + Math.sin(i)},${Math.cos(5 * i)}`);
@@ -189,7 +215,7 @@ describe('without WebGPU or threads', () => {
   });
 
   test('a numeric label gives residuals, and no label gives novelty detection', async () => {
-    await visit('Your data');
+    await open('data');
     await press('Penguin weight');
     await region('Preview').getByRole('list', { name: 'Notices' }).waitFor();
     await train();
@@ -201,7 +227,7 @@ describe('without WebGPU or threads', () => {
   });
 
   test("a dropped file's fault is named, and a reading option mends it", async () => {
-    await visit('Your data');
+    await open('data');
     const csv = readFileSync(dataPath('iris.csv'), 'utf8').replace('\n4.9,', '\nlost,');
     const dataTransfer = await page.evaluateHandle((text) => {
       const transfer = new DataTransfer();
@@ -219,7 +245,7 @@ describe('without WebGPU or threads', () => {
   });
 
   test('training can be cancelled', async () => {
-    await visit('Your data');
+    await open('data');
     await choose('Backend', 'reference');
     await press('DNA splicing');
     await press('Train');

@@ -32,13 +32,14 @@ async function differenceFromReference({ size, A, B, vector }: Problem, product:
   }
 }
 
-async function time(engine: Engine, { A, B, vector }: Problem) {
+async function time(engine: Engine, { size, A, B, vector }: Problem) {
   const K = await engine.kernelMatrix(KERNEL, A, B);
   try {
     // The first run uploads the rows and compiles the code.
     const [product] = await K.times([vector]);
     let seconds = Infinity;
-    for (let run = 0; run < RUNS; run++) {
+    // One short run is enough to show that the matrix has to grow.
+    for (let run = 0; run < RUNS && (seconds >= LONG_ENOUGH_SECONDS || size === LARGEST); run++) {
       const began = performance.now();
       await K.times([vector]);
       seconds = Math.min(seconds, (performance.now() - began) / 1000);

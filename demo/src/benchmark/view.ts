@@ -13,8 +13,8 @@ const titleOf = ({ backend, isSoftware }: Timing): string =>
 const sizeOf = ({ size }: Timing): string => `${formatNumber(size)} × ${formatNumber(size)}`;
 
 function agreementOf(timing: Timing): string {
-  if (timing.backend === 'reference') return 'is the yardstick';
-  return `${agrees(timing) ? 'agrees' : 'DIFFERS'}: ${formatNumber(timing.difference, 2)}`;
+  if (timing.backend === 'reference') return 'the yardstick';
+  return `${agrees(timing) ? 'agrees to' : 'DIFFERS by'} ${formatNumber(timing.difference, 2)}`;
 }
 
 function outcomeCard(outcome: Outcome, fastest: number): HTMLElement {
@@ -60,7 +60,7 @@ function verdictOn(outcomes: readonly Outcome[]): string {
 export function benchmarkView(): HTMLElement {
   let worker: Worker | undefined;
   const status = html('p', { role: 'status' });
-  const cards = html('div', { class: 'panels' });
+  const cards = html('div', { class: 'panels timings' });
   const summary = html('div');
   const action = button('Run the benchmark', () => (worker ? stop('Cancelled.') : start()), 'primary');
 

@@ -7,9 +7,13 @@ import type { Plan } from './training.js';
 function literal(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(literal).join(', ')}]`;
   if (typeof value !== 'object' || value === null) return JSON.stringify(value);
+  return `{ ${fieldsOf(value)} }`;
+}
+
+function fieldsOf(value: object): string {
   const entries = Object.entries(value).filter(([, item]) => item !== undefined);
   const fields = entries.map(([key, item]) => `${/^[a-z]\w*$/i.test(key) ? key : literal(key)}: ${literal(item)}`);
-  return `{ ${fields.join(', ')} }`;
+  return fields.join(', ');
 }
 
 /** How a second file is read: in the dialect that was set for the first. The model remembers the rest. */
@@ -30,7 +34,7 @@ export function scriptFor(plan: Plan, secondFile?: string): string {
   const { source, preparation, folds, method } = plan;
   const { imported, expression } = estimatorCode(plan);
   const y = method.task === 'novelty' ? 'null' : 'data.y';
-  const training = `// Put this beside the data, then: npm install gramian && node train.mjs
+  const training = `// Save this beside the data, in a project that has gramian installed, and run: node train.mjs
 import { createReadStream, writeFileSync } from "node:fs";
 import { crossValidate, Pipeline, ${imported} } from "gramian";
 import { ${secondFile ? 'formatCsv, ' : ''}readData } from "gramian/io";
@@ -49,7 +53,7 @@ writeFileSync("model.gramian", model.save());
 `;
   if (!secondFile) return training;
   return `${training}
-const fresh = await read({ ...${literal({ name: secondFile, ...dialectOf(plan) })}, model });
+const fresh = await read({ ${fieldsOf({ name: secondFile, ...dialectOf(plan) })}, model });
 const predictions = await model.predict(fresh.X);
 writeFileSync("predictions.csv", formatCsv([["prediction"], ...predictions.map((value) => [value])]));
 `;

@@ -95,10 +95,5 @@ export function dataView(backends: BackendBar): HTMLElement {
 
   const settings = html('div', { class: 'pair' }, field('Scaling', scale), field('Folds', folds));
   const model = card('Model', picker.element, settings, action, bar, stage);
-  return html(
-    'div',
-    { class: 'workbench' },
-    html('div', { class: 'stack' }, panel.chooser, model),
-    html('div', { class: 'stack' }, panel.preview, outcome),
-  );
+  return html('div', { class: 'workbench' }, panel.chooser, panel.preview, model, outcome);
 }

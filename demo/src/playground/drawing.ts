@@ -20,6 +20,8 @@ const ERASER = BRUSHES.indexOf('Erase');
 
 export class Drawing {
   readonly plot = new Plot();
+  /** The place for a legend. */
+  readonly key = html('div');
   readonly element: HTMLElement;
   points: readonly Point[] = [];
   #task: Task | undefined;
@@ -48,7 +50,7 @@ export class Drawing {
       'Click, tap or drag to draw. By keyboard: arrows move, Enter adds, Delete erases, 1 to 3 pick the class.',
     );
     help.id = 'plot-help';
-    this.element = html('div', { class: 'stack drawing' }, tools, this.#pad, help, this.#announcement);
+    this.element = html('div', { class: 'stack drawing' }, tools, this.#pad, this.key, help, this.#announcement);
     this.#followPointer();
     this.#followKeys();
   }

@@ -58,13 +58,13 @@ function keyTo(surface: Surface, hasSupport: boolean): HTMLElement {
 export function playgroundView(backends: BackendBar): HTMLElement {
   const picker = new MethodPicker(STARTS, () => refit());
   const drawing = new Drawing(() => refit());
-  const [summary, key, descent, descentNote] = [html('div', { class: 'stack' }), html('div'), html('div'), hint()];
+  const [summary, descent, descentNote] = [html('div', { class: 'stack' }), html('div'), hint()];
   const replayButton = button('Replay the solver', () => refit(true));
   const jobs = new LatestJob((error) => showNothing(problem(error)));
   const view = html(
     'div',
     { class: 'playground' },
-    html('section', { class: 'card stage', 'aria-label': 'Points' }, drawing.element, key),
+    html('section', { class: 'card stage', 'aria-label': 'Points' }, drawing.element),
     card('Model', picker.element),
     html('div', { class: 'stack' }, card('Fit', summary), card('Duality gap', descent, descentNote, replayButton)),
   );
@@ -81,7 +81,7 @@ export function playgroundView(backends: BackendBar): HTMLElement {
     const [surface, score] = await Promise.all([scene.surface(model, run), scene.score(model, run)]);
     const support = supportOf(model)?.map((row) => scene.points[row]);
     drawing.plot.drawModel(surface, support);
-    fill(key, keyTo(surface, support !== undefined));
+    fill(drawing.key, keyTo(surface, support !== undefined));
     fill(summary, summarise(scene, model, score), notices(warnings));
   }
 
