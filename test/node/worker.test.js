@@ -241,10 +241,13 @@ describe('copies in the worker', () => {
 });
 
 describe('engines', () => {
-  test.each(['reference', 'webgpu'])('%s runs the fit, until it is disposed', async (backend) => {
+  test.each([
+    ['reference', 30_000],
+    ['webgpu', 3000],
+  ])('%s runs the fit, until it is disposed', async (backend, rows) => {
     const engine = await remote.createEngine({ backend });
     expect((await new remote.SVC().fit(X, y, { engine })).report).toMatchObject({ backend, status: 'converged' });
-    const interrupted = new remote.SVC().fit(long.X.slice(0, 3000), long.y.slice(0, 3000), {
+    const interrupted = new remote.SVC().fit(long.X.slice(0, rows), long.y.slice(0, rows), {
       engine,
       onProgress: () => engine.dispose(),
     });
