@@ -121,6 +121,7 @@ export class Backends {
     const onHost = (reason: string): Choice => ({ host, device: undefined, reason: reason + hostNote });
     const isLarge = work >= GPU_WORTHWHILE_WORK;
     if (backend === 'auto' && !isLarge && !device) return onHost('The work is too small to gain from a GPU.');
+    if (backend === 'auto' && !device && !platform().mayHaveGpu()) return onHost('This machine has no GPU.');
     try {
       const gpu = await this.#device();
       const tuning = isLarge && !gpu.software ? await this.#tuningOf(gpu, host) : undefined;

@@ -75,6 +75,12 @@ export function nodePlatform(): Platform {
         // The home folder may be missing or read-only.
       }
     },
+    // Linux shows every GPU as a device: through DRM, NVIDIA's driver, WSL, Mali or Adreno.
+    mayHaveGpu: () =>
+      process.platform !== 'linux' ||
+      ['dri', 'nvidiactl', 'dxg', 'mali0', 'kgsl-3d0'].some((name) =>
+        process.getBuiltinModule('node:fs').existsSync(`/dev/${name}`),
+      ),
     webgpu: async () => globalThis.navigator?.gpu ?? loadDawn(),
   };
 }

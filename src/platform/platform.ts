@@ -20,6 +20,8 @@ export interface Platform {
   /** A small store of JSON that outlives the process or page. Where there is none, nothing is remembered. */
   recall(key: string): unknown;
   remember(key: string, value: unknown): void;
+  /** False where there is certainly no hardware GPU, which spares loading WebGPU to find that out. */
+  mayHaveGpu(): boolean;
   /** The entry point of WebGPU, or a sentence on what is missing. */
   webgpu(): Promise<GPU | string>;
 }

@@ -72,6 +72,7 @@ export function webPlatform(): Platform {
         // Workers have no localStorage, and a page may be denied it.
       }
     },
+    mayHaveGpu: () => true,
     webgpu: async () =>
       globalThis.navigator?.gpu ?? 'navigator.gpu is missing: this browser has no WebGPU, or the page is not on HTTPS',
   };

@@ -131,6 +131,13 @@ test('SVR: shifting y shifts only the bias, and tiny targets are fitted as well 
   ).toBeLessThan(5e-3);
 });
 
+test('SVR warns when C is far too small for its targets', async () => {
+  const { X, y } = surface();
+  const grams = y.map((value) => 1000 * value);
+  expect((await new SVR().fit(X, grams)).report.warnings).toEqual([expect.stringContaining('C = 1 is small')]);
+  expect((await new SVR({ C: 1000 }).fit(X, grams)).report.warnings).toEqual([]);
+});
+
 test.each([SVR, NuSVR])('constant targets give a constant model', async (Regressor) => {
   const model = await new Regressor().fit(randomRows(30, 2), new Array(30).fill(0.7));
   expect(model.report.status).toBe('converged');

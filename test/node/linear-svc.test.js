@@ -49,7 +49,9 @@ const KNOWN = [
 ];
 
 describe.each(KNOWN)('%s', (name, C, optimum) => {
-  test.each(['cpu', 'webgpu'])('both linear solvers reach the optimum on %s', async (backend) => {
+  // a9a takes a minute on a software adapter.
+  const backends = name === 'a9a' && !process.env.GRAMIAN_TEST_ALL ? ['cpu'] : ['cpu', 'webgpu'];
+  test.each(backends)('both linear solvers reach the optimum on %s', async (backend) => {
     const { X, y } = await loadLibsvm(name);
     const steps = [];
     for (const solver of ['direct', 'pcg']) {

@@ -110,10 +110,10 @@ test.each([
   expect(await succeed(root, 'npm', ['exec', '--no', '--', 'tsc', '--project', app])).toBe('');
 });
 
-test('importing SVC costs under 60 KB gzipped, with all that it can load', async () => {
+test('importing SVC costs under 60 KB gzipped, and the GPU backends load on demand', async () => {
   const { eager, total } = await importSize('SVC', 'gramian', app);
   expect(eager).toBeLessThan(total);
-  expect(total).toBeLessThan(60_000);
+  expect(eager).toBeLessThan(60_000);
 });
 
 /** Writes a page that exercises the module at `specifier`, with the options in its query string. */

@@ -16,7 +16,7 @@ export default function announce() {
     if (missing.length > 0) throw new Error(`GRAMIAN_TEST_ALL is set, but these are missing: ${missing.join('; ')}.`);
     return undefined;
   }
-  missing.push("Mesa's shader compiler (set GRAMIAN_TEST_ALL=1, as .ci/run does)");
+  missing.push("Mesa's shader compiler, or a minute on the software adapter (set GRAMIAN_TEST_ALL=1, as .ci/run does)");
   return () => {
     for (const need of missing) console.error(`Left out: the tests that need ${need}.`);
   };

@@ -62,6 +62,8 @@ export class SVRModel extends KernelRegressorModel<SVRState> {
   }
 }
 
+const UNDERFIT_RATIO = 50;
+
 /**
  * Each row has a variable in [0, C] that pulls f up, and n places later one in [-C, 0] that pulls it down. The linear
  * terms are epsilon - y and -epsilon - y. With nu instead, each half keeps the sum nu C W / 2, and epsilon is a multiplier.
@@ -100,7 +102,18 @@ async function fitRegressor(
     intercept: mean + sum(multipliers) / multipliers.length,
   }));
   const [up, down] = solution.multipliers;
-  return new SVRModel({ ...state, scale, epsilon: down === undefined ? epsilon : Math.max(0, (up - down) / 2) });
+  // No coefficient exceeds C, so a C far below the targets' spread leaves the model nearly constant.
+  const advice = `C = ${options.C} is small for targets whose standard deviation is ${spread.toPrecision(3)}. Try a C of about that size, or scale y.`;
+  const report = {
+    ...state.report,
+    warnings: [...state.report.warnings, ...(spread > UNDERFIT_RATIO * options.C ? [advice] : [])],
+  };
+  return new SVRModel({
+    ...state,
+    report,
+    scale,
+    epsilon: down === undefined ? epsilon : Math.max(0, (up - down) / 2),
+  });
 }
 
 /** Support vector regression with the epsilon-insensitive loss. */
