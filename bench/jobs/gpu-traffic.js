@@ -17,12 +17,27 @@ for (const [method, kind] of [
   };
 }
 
+// Kept, since devices crash the process once the object that they came from is collected.
+const entries = [];
+
+/** The machine's own adapter; else Mesa's, which is the faster of the software ones by far. */
+async function findAdapter() {
+  process.env.EGL_PLATFORM ??= 'surfaceless';
+  entries.push(create([]), create(['backend=opengles']));
+  return (await entries[0].requestAdapter()) ?? entries[1].requestAdapter({ featureLevel: 'compatibility' });
+}
+
 await answer(async ({ data, rows, method }) => {
-  if (!data) return { available: Boolean(await create([]).requestAdapter()) };
+  const adapter = await findAdapter();
+  if (!data) return { available: Boolean(adapter) };
+  const device = await adapter.requestDevice();
   const { X, y } = data === 'fashion' ? fashionMatrix('train', rows) : await readLibsvm(readFileSync(libsvmFile(data)));
   const [C, gamma] = RBF_SETS[data];
   const estimator =
     method === 'svc' ? new SVC({ C, kernel: rbf({ gamma }) }) : new LinearSVC({ C: 0.05, solver: 'pcg' });
-  const reportOn = async (backend) => (await estimator.fit(X, y, { engine: await createEngine({ backend }) })).report;
-  return { report: await reportOn('webgpu'), expected: (await reportOn('cpu')).dualObjective, rows: y.length, created };
+  const reportOn = async (backend) =>
+    (await estimator.fit(X, y, { engine: await createEngine({ backend, device }) })).report;
+  const result = { report: await reportOn('webgpu'), expected: (await reportOn('cpu')).dualObjective };
+  device.destroy();
+  return { ...result, rows: y.length, created };
 });
