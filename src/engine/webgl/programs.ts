@@ -26,14 +26,18 @@ const FINISHES = [
   'const e = Math.exp(Math.max(-2 * Math.abs(z), -50)); const value = (Math.sign(z) * (1 - e)) / (1 + e);',
 ];
 
-/** Statements that set `value` to k(a_row, b_column). */
+/** Statements that set `value` to k(a_row, b_column). Terms are added in fours, as in WGSL, which rounds less. */
 function entry({ term, finish }: KernelPlan, row: string, column: string): string {
   return `
     let sum = 0;
-    for (let k = 0; k < width; k++) {
-      const x = a[${row} * (width + 1) + k];
-      const y = b[${column} * (width + 1) + k];
-      sum += ${TERMS[term]};
+    for (let first = 0; first < width; first += 4) {
+      let part = 0;
+      for (let k = 0; k < 4; k++) {
+        const x = a[${row} * (width + 1) + first + k];
+        const y = b[${column} * (width + 1) + first + k];
+        part += ${TERMS[term]};
+      }
+      sum += part;
     }
     const z = scale * sum + (a[${row} * (width + 1) + width] + b[${column} * (width + 1) + width]);
     ${FINISHES[finish]}`;
