@@ -1,5 +1,6 @@
 /** How the commands read their data file, and how they wrap an estimator to suit it. */
 import { type Command, InvalidArgumentError, Option } from 'commander';
+import { vouchFor } from '../data/input.js';
 import type { Label } from '../data/labels.js';
 import type { Matrix } from '../data/matrix.js';
 import type { ScaleName } from '../data/scaling.js';
@@ -90,6 +91,7 @@ export async function readDataFile(
   const name = path === '-' ? 'Standard input' : path;
   const options = { label, format, delimiter, decimal, header, encoding, missing, drop, categories, keep, zeroBased };
   const data = await readData(fileSource(path), { name, ...options, ...purpose });
+  if (!isTable(data.X)) vouchFor(data.X);
   const rows = isTable(data.X) ? data.X.rowCount : data.X.shape[0];
   if (rows === 0) throw new GramianError('INVALID_FILE', `${name} has no rows.`);
   return { ...data, rows };

@@ -16,6 +16,13 @@ export type MatrixInput =
 
 const MAX_INDEX = 2 ** 31 - 1;
 
+const vouchedFor = new WeakSet<object>();
+
+/** Spares later checks on a matrix that one of our readers made, and that nothing else can reach to change. */
+export function vouchFor(X: Matrix): void {
+  vouchedFor.add(X);
+}
+
 export function invalidData(message: string): GramianError {
   return new GramianError('INVALID_DATA', message);
 }
@@ -128,6 +135,7 @@ function sortColumns(X: CsrMatrix, name: string): CsrMatrix {
 
 /** Checks a caller's matrix and gives it in the internal form. The result may share memory with the input. */
 export function toMatrix(input: MatrixInput, name = 'X'): Matrix {
+  if (vouchedFor.has(input)) return input as Matrix;
   const first: unknown = Array.isArray(input) ? input[0] : undefined;
   if ((typeof first === 'object' && first !== null && !isList(first)) || Object.hasOwn(Object(input), 'rowCount')) {
     throw invalidData(

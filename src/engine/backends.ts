@@ -35,6 +35,7 @@ export interface Choice {
 const GPU_WORTHWHILE_WORK = 1e10;
 /** WebAssembly memory never shrinks, so a large heap is dropped, with its workers, when it has been idle this long. */
 const IDLE_MILLISECONDS = 1000;
+const THREADS_WORTHWHILE_WORK = 1e9;
 const SMALL_HEAP_BYTES = 2 ** 26;
 
 export class Backends {
@@ -71,7 +72,10 @@ export class Backends {
     this.#users++;
     this.#cancelIdle?.();
     try {
-      return await this.#choose(work);
+      const choice = await this.#choose(work);
+      // They boot while the rows are being prepared.
+      if (work > THREADS_WORTHWHILE_WORK && choice.host.name === 'cpu') (choice.host as CpuBackend).pool.startWorkers();
+      return choice;
     } catch (error) {
       this.release();
       throw error;

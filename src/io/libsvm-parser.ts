@@ -14,6 +14,7 @@ export interface LibsvmData {
 export const MAX_FEATURE_INDEX = 2 ** 30;
 const MAX_LINE_BYTES = 2 ** 28;
 const MAX_RESERVED_ENTRIES = 2 ** 26;
+const SAMPLE_BYTES = 2 ** 16;
 const MAX_ENTRIES = 2 ** 29;
 const MAX_ROWS = 2 ** 26;
 
@@ -100,6 +101,7 @@ export class LibsvmParser {
   #rows = 0;
   #entries = 0;
   #line = 0;
+  #parsedBytes = 0;
   #highestIndex = 0;
   /** The first line that has index 0, and the first with and without a label. */
   #zeroIndexLine = 0;
@@ -170,9 +172,12 @@ export class LibsvmParser {
   #parseLines(bytes: Uint8Array, start: number, end: number): void {
     // An entry takes at least 4 bytes.
     let room = this.#entries + Math.ceil((end - start) / 4) + 1;
-    // Memory that is reserved but never written costs nothing.
-    if (room > this.#data.length)
-      room = Math.max(room, Math.min(MAX_RESERVED_ENTRIES, Math.ceil(this.expectedBytes / 4) + 2));
+    // Once the density is known, reserve for the whole text. Memory that is never written costs nothing.
+    if (room > this.#data.length && this.#parsedBytes > SAMPLE_BYTES) {
+      const expected = (1.2 * this.#entries * this.expectedBytes) / this.#parsedBytes;
+      room += Math.min(MAX_RESERVED_ENTRIES, Math.ceil(expected));
+    }
+    this.#parsedBytes += end - start;
     if (this.#entries > MAX_ENTRIES)
       throw new GramianError('TOO_LARGE', `${this.name} has more than the limit of ${MAX_ENTRIES} values.`);
     if (this.#rows > MAX_ROWS)

@@ -27,7 +27,7 @@ const TASKS_PER_THREAD = 12;
 const PORTION_BYTES = 2 ** 23;
 
 /** Lines that a whole problem computes at a time: enough to outweigh packing its rows, which is dearer if they are sparse. */
-const LINE_BATCH = { dense: 12, sparse: 32 };
+const LINE_BATCH = { dense: 8, sparse: 32 };
 
 /** Cuts blocks into bands of rows, and gathers the bands into portions. */
 function portionsOf(requests: readonly BlockRequest[], entryBytes: number): BlockRequest[][] {
@@ -80,7 +80,15 @@ export class CpuKernelOperator implements KernelOperator {
         precision,
       );
       const { entryCost, diagonal, sparse } = plan;
-      const source = { plan: this.#planAddress, matrix, precision, entryCost, diagonal, cacheBytes };
+      const source = {
+        plan: this.#planAddress,
+        matrix,
+        precision,
+        entryCost,
+        diagonal,
+        cacheBytes,
+        denseWidth: sparse ? 0 : plan.width,
+      };
       return solveWholeProblems(
         pool,
         context,

@@ -27,6 +27,7 @@ const TASK_WORDS = 16;
 const UNCLAIMED = 0;
 const TASKS_END = 1;
 const CANCELLED = 2;
+const BOOTED = 3;
 const DONE = 16;
 const BUSY = 32;
 const BUSY_STRIDE = 16;
@@ -37,6 +38,7 @@ const MILLISECONDS_BEFORE_WORKERS = 4;
 
 // A string, so that no bundler can rename or split what the worker needs.
 const WORKER_SOURCE = `({ module, memory, control, thread, touchBytes }) => {
+  Atomics.add(control, ${BOOTED}, 1);
   const words = new Int32Array(memory.buffer, 0, touchBytes / 4);
   for (let at = 0; at < words.length && Atomics.load(control, ${TASKS_END}) === 0; at += 1024) Atomics.or(words, at, 0);
   const { run } = new WebAssembly.Instance(module, { env: { memory } }).exports;
@@ -143,6 +145,8 @@ export class Pool {
           paused = this.#run(0, end - left * 4 * TASK_WORDS);
           if (began !== undefined) this.#parallelMilliseconds += performance.now() - began;
           if (this.#parallelMilliseconds > MILLISECONDS_BEFORE_WORKERS) this.startWorkers();
+          // A browser starts a worker in steps that each need a turn of this thread's event loop.
+          if (Atomics.load(control, BOOTED) < this.#workers.size) await platform().nextTurn();
           await pause();
         }
         Atomics.add(control, DONE, 1);

@@ -16,6 +16,8 @@ export interface LineSource {
   readonly diagonal: Float64Array | undefined;
   /** Lines to compute at a time. */
   readonly batch: number;
+  /** Of a dense row; 0 for sparse ones. */
+  readonly denseWidth: number;
   /** For all threads together. */
   readonly cacheBytes: number;
 }
@@ -96,13 +98,24 @@ export function solveWholeProblems(
   const { diagonal } = source;
   const valuesOf = ({ rows, beta }: WholeProblem, arena: Arena): Values => {
     const lineBytes = roundUp((beta.length + 1) * BYTES[source.precision], 64);
-    const affordable = Math.floor(source.cacheBytes / pool.threads / lineBytes);
+    const share = source.cacheBytes / pool.threads;
+    const packedBytes = roundUp(rows.length, 32) * source.denseWidth * BYTES[source.precision];
+    const panelBytes = packedBytes <= share / 4 ? packedBytes : 0;
+    const affordable = Math.floor((share - panelBytes) / lineBytes);
     const capacity = 4 * source.batch + Math.min(beta.length, affordable);
-    const record = [source.plan, source.matrix, arena.copyIntegers(rows), rows.length, source.batch, capacity];
+    const record = [
+      source.plan,
+      source.matrix,
+      arena.copyIntegers(rows),
+      rows.length,
+      source.batch,
+      capacity,
+      Number(panelBytes > 0),
+    ];
     return {
       floatBytes: BYTES[source.precision],
       args: [0, arena.copyIntegers(record), Math.ceil(source.entryCost)],
-      storeBytes: 1024 + 4 * rows.length + capacity * (4 + lineBytes),
+      storeBytes: 1024 + 4 * rows.length + capacity * (4 + lineBytes) + panelBytes,
       writeDiagonal(into) {
         if (!diagonal) into.fill(1);
         else for (let t = 0; t < into.length; t++) into[t] = diagonal[rows[t % rows.length]];

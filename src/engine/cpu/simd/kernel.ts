@@ -33,18 +33,27 @@ const PANEL_AREA: usize = STRIP_BYTES + LANE_BYTES;
   return (entry(plan, WIDTH) + 4) << 2;
 }
 
-function pack<T>(plan: usize, scratch: usize, matrix: usize, list: usize, lanes: usize): void {
-  const area = scratch + PANEL_AREA;
+function pack<T>(plan: usize, area: usize, matrix: usize, list: usize, lanes: usize): void {
   if (indptrOf(matrix)) packSparse<T>(matrix, list, lanes, area + 2 * mapBytes(plan), area, area + mapBytes(plan));
   else packDense<T>(matrix, entry(plan, WIDTH), list, lanes, area);
+}
+
+function packOffsets<T>(scratch: usize, matrix: usize, list: usize, lanes: usize): void {
   for (let lane: usize = 0; lane < lanes; lane++) {
     store<T>(scratch + STRIP_BYTES + lane * sizeof<T>(), load<T>(offsetsOf(matrix) + entry(list, lane) * sizeof<T>()));
   }
 }
 
 /** Fills the strip with the kernel values between the packed panel and `count` listed rows. */
-function fillStrip<T>(plan: usize, scratch: usize, lanes: usize, matrix: usize, list: usize, count: usize): void {
-  const area = scratch + PANEL_AREA;
+function fillStrip<T>(
+  plan: usize,
+  scratch: usize,
+  area: usize,
+  lanes: usize,
+  matrix: usize,
+  list: usize,
+  count: usize,
+): void {
   const term = entry(plan, TERM) as i32;
   if (indptrOf(matrix)) sparseSums<T>(term, matrix, list, count, area + 2 * mapBytes(plan), area, scratch);
   else denseSums<T>(term, matrix, entry(plan, WIDTH), list, count, area, lanes, scratch);
@@ -96,7 +105,7 @@ function addWeightedStrip<T>(strip: usize, count: usize, weights: usize, out: us
 /**
  * With no vectors, a block: out[s * outStride + p] = k(streamed_s, packed_p), in T.
  * Otherwise a product: out[v * outStride + p] += sum_s k(streamed_s, packed_p) vectors[v * streamedCount + s], in
- * f64, where `out` has room for whole panels.
+ * f64, where `out` has room for whole panels. Dense panels are packed into `keptPanels`, if given, for later calls.
  */
 export function kernelTask<T>(
   thread: usize,
@@ -111,15 +120,19 @@ export function kernelTask<T>(
   outStride: usize,
   vectors: usize,
   vectorCount: usize,
+  keptPanels: usize = 0,
+  alreadyPacked: bool = false,
 ): void {
   const scratch = scratchOf(plan, thread);
   const panelRows: usize = LANE_BYTES / sizeof<T>();
   for (let p: usize = 0; p < packedCount; p += panelRows) {
     const lanes = min(panelRows, packedCount - p);
-    pack<T>(plan, scratch, packed, packedList + (p << 2), lanes);
+    const area = keptPanels ? keptPanels + p * entry(plan, WIDTH) * sizeof<T>() : scratch + PANEL_AREA;
+    if (!alreadyPacked) pack<T>(plan, area, packed, packedList + (p << 2), lanes);
+    packOffsets<T>(scratch, packed, packedList + (p << 2), lanes);
     for (let s: usize = 0; s < streamedCount; s += STRIP_ROWS) {
       const count = min(STRIP_ROWS, streamedCount - s);
-      fillStrip<T>(plan, scratch, lanes, streamed, streamedList + (s << 2), count);
+      fillStrip<T>(plan, scratch, area, lanes, streamed, streamedList + (s << 2), count);
       if (vectorCount === 0) {
         copyStrip(
           scratch,

@@ -13,8 +13,11 @@ const ROW_COUNT = 3;
 const BATCH = 4;
 /** Lines in the ring: at least four batches, so that fetching one line never evicts the one fetched just before. */
 const CAPACITY = 5;
+/** Whether the store has room after the lines for the problem's dense rows, packed once and for all. */
+const KEEPS_PANELS = 6;
 
-// A thread's store, in order: a header (the next slot, the thread, the source, the bytes in a line), the batch's
+// A thread's store, in order: a header (the next slot, the thread, the source, the bytes in a line, whether
+// the panels are packed), the batch's
 // urgencies (f64) and rows, then each row's line address or 0, each slot's row + 1 or 0, and the lines.
 const MAX_BATCH: usize = 32;
 const URGENCIES: usize = 64;
@@ -32,6 +35,7 @@ const TABLES: usize = WANTED + 4 * MAX_BATCH;
 /** A line has an entry for each of the q variables, and at least one zero after them. */
 export function openLines<T>(at: usize, thread: usize, source: usize, q: usize): void {
   store<u32>(at, 0);
+  store<u32>(at, 0, 16);
   store<u32>(at, thread, 4);
   store<u32>(at, source, 8);
   store<u32>(at, ((q + 1) * sizeof<T>() + 63) & ~63, 12);
@@ -97,6 +101,7 @@ export function fetchLines<T>(at: usize, row: usize, q: usize, sideA: usize, sid
     store<u32>(at + WANTED + (k << 2), entry(field(at, ROW_LIST), wanted));
   }
   const matrix = field(at, MATRIX);
+  const panels = field(at, KEEPS_PANELS) ? linesOf(at) + field(at, CAPACITY) * lineBytes : 0;
   const stride = lineBytes / sizeof<T>();
   kernelTask<T>(
     entry(at, 1),
@@ -111,7 +116,10 @@ export function fetchLines<T>(at: usize, row: usize, q: usize, sideA: usize, sid
     stride,
     0,
     0,
+    panels,
+    entry(at, 4) !== 0,
   );
+  store<u32>(at, panels, 16);
   for (let line = firstLine, end = firstLine + count * lineBytes; line < end; line += lineBytes) {
     for (let t = rowCount; t < q; t++) store<T>(line + t * sizeof<T>(), load<T>(line + (t - rowCount) * sizeof<T>()));
     store<T>(line + q * sizeof<T>(), 0);
