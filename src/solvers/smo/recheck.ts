@@ -1,8 +1,9 @@
-import { addScaled, gather, maxAbs, nonZeroPositions, selectMarked } from '../../data/vector.js';
+import { addScaled, dot, gather, maxAbs, nonZeroPositions, selectMarked } from '../../data/vector.js';
 import { addProduct, recompute } from './gradient.js';
 import type { Certificate } from './problem.js';
 import type { Steps } from './requests.js';
 import type { DualState } from './state.js';
+import { scan } from './working-set.js';
 
 /** Rows far from the margin that are recomputed all the same, to test the error estimate. */
 const SPOT_CHECKS = 16;
@@ -25,23 +26,40 @@ export function* recheck(state: DualState, margin: number): Steps<Certificate> {
   }
   const near = selectMarked(active, marks, 1);
   const before = gather(fitted, near);
-  yield* recompute(state, near);
+  const between = yield* recomputeNear(state, near, distant);
   if (!(maxAbs(addScaled(before, -1, gather(fitted, near))) <= margin / 4)) {
     yield* recompute(state, selectMarked(active, marks, 0));
     return state.certify();
   }
-  const error = distant.length > 0 ? yield* quadraticError(state, distant) : 0;
+  const error = distant.length > 0 ? (yield* quadraticError(state, distant)) - between : 0;
   const { objective, dualObjective, ...rest } = state.certify();
   return { ...rest, objective: objective + error / 2, dualObjective: dualObjective + error / 2 };
 }
 
-/** The error of sum_rows coefficient x fitted. Only that sum is needed, so symmetry spares half of the rows' own block. */
+/** Recomputes the near rows. Gives c_near' K c_distant, which that passes through, so that it need not be computed again. */
+function* recomputeNear(state: DualState, near: Int32Array, distant: Int32Array): Steps<number> {
+  if (distant.length === 0) {
+    yield* recompute(state, near);
+    return 0;
+  }
+  const coefficients = state.coefficients();
+  const [ofNear, ofDistant] = [coefficients.slice(), new Float64Array(coefficients.length)];
+  for (const row of distant) [ofNear[row], ofDistant[row]] = [0, coefficients[row]];
+  for (const row of near) state.fitted[row] = 0;
+  yield* addProduct(state, near, ofDistant, 'f64');
+  const between = dot(gather(coefficients, near), gather(state.fitted, near));
+  yield* addProduct(state, near, ofNear, 'f64');
+  scan(state);
+  return between;
+}
+
+/** sum_rows coefficient x fitted, minus the rows' own c'K c in f64, of which symmetry spares half. */
 function* quadraticError(state: DualState, rows: Int32Array): Steps<number> {
   const { fitted } = state;
   const coefficients = state.coefficients();
   const estimates = gather(fitted, rows);
-  const weights = coefficients.slice();
-  for (const row of rows) [weights[row], fitted[row]] = [0, 0];
+  const weights = new Float64Array(coefficients.length);
+  for (const row of rows) fitted[row] = 0;
   const size = Math.ceil(rows.length / TRIANGLE_PARTS);
   for (let first = 0; first < rows.length; first += size) {
     const part = rows.subarray(first, first + size);

@@ -30,11 +30,11 @@ export interface RunSettings extends StoppingRule {
   readonly startsOnSample: boolean;
   /** Whether the final check recomputes every row in f64, not only those that rounding could matter to. */
   readonly recheckAll: boolean;
+  /** A round ends when the violation within its working set has fallen to this share. */
+  readonly roundReduction: number;
   workingSetSize(state: DualState): number;
 }
 
-/** A round ends when the violation within its working set has fallen to this share. */
-const ROUND_REDUCTION = 0.2;
 /** Bounds the time of one round, during which an abort cannot be noticed: steps times the size of the set. */
 const MAX_ROUND_WORK = 2 ** 24;
 /** Aiming a little under the tolerance leaves room for the rounding that the final check removes. */
@@ -188,7 +188,10 @@ export class Run {
       if (this.steps >= this.#maxSteps) return 'max-iterations';
       // A set that holds every active variable has nothing to wait for.
       const isAll = set.length * state.rowCount === state.active.length * state.beta.length;
-      if (violation < floor || !(yield* this.#round(set, isAll ? 0.9 * goal : ROUND_REDUCTION * violation)))
+      if (
+        violation < floor ||
+        !(yield* this.#round(set, isAll ? 0.9 * goal : this.settings.roundReduction * violation))
+      )
         return 'stalled';
       if (round % ROUNDS_BETWEEN_REVIEWS > 0) continue;
 

@@ -94,6 +94,8 @@ export async function solveSmo(
       startsWhole: kernel.solveWhole !== undefined && suitsWholeSolver(rows, count, kernel.entryCost),
       startsOnSample: !cached && !problem.start && !kernel.onDevice && rows > 2 ** 13,
       recheckAll: session.settings.verify === 'full' || count * rows * rows * kernel.entryCost < CHEAP_RECHECK_WORK,
+      // Thorough rounds are fewer, which saves readbacks, but change more variables, which costs kernel values.
+      roundReduction: kernel.onDevice ? 0.1 : 0.2,
       workingSetSize: (state) => workingSetSize(state, kernel.onDevice),
     });
     const steps = run.solve();
