@@ -24,6 +24,8 @@ const library = {
       engine: 'src/engine/index.ts',
       io: 'src/io/index.ts',
       worker: 'src/worker/index.ts',
+      // Not exported. It parts what an SVC needs at first from what it loads on demand, which a bundler does file by file.
+      svc: 'src/methods/svm/svc.ts',
     },
   },
   rolldownOptions: { external: ['gpu.js'] },

@@ -94,3 +94,10 @@ export function entrywise(a: Float64Array, b: Float64Array): Float64Array {
   for (let i = 0; i < out.length; i++) out[i] = a[i] * b[i];
   return out;
 }
+
+/** Takes the mean away, in place. */
+export function centred(v: Float64Array): Float64Array {
+  const mean = sum(v) / v.length;
+  for (let i = 0; i < v.length; i++) v[i] -= mean;
+  return v;
+}

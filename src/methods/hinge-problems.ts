@@ -5,7 +5,7 @@ import type { HingeProblem, Plane } from '../solvers/squared-hinge/loss.js';
 import type { Term } from './expansion.js';
 import type { LabelledRows } from './labelled-rows.js';
 import { dichotomies, type MultiClass } from './multiclass.js';
-import { hasBothSides, rowsOf, signedGroups } from './svm/two-class.js';
+import { hasBothSides, rowsOf, type SignedGroups, signedGroups } from './svm/two-class.js';
 
 export interface HingeProblems {
   /** Those that have rows on both sides. */
@@ -22,6 +22,11 @@ export function toHingeProblems(
   ridge: number,
 ): HingeProblems {
   const all = dichotomies(classes.length, multiClass).map((sides) => signedGroups(sides, (c) => [classRows[c]]));
+  return posedProblems(all, weights, ridge);
+}
+
+/** `weights` has the cost of each row of the kernel. */
+export function posedProblems(all: readonly SignedGroups[], weights: Float64Array, ridge: number): HingeProblems {
   const problems: HingeProblem[] = [];
   const positions = all.map((sides) => {
     if (!hasBothSides(sides)) return -1;

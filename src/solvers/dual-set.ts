@@ -4,9 +4,15 @@ import { sum } from '../data/vector.js';
 import type { DualProblem } from './smo/problem.js';
 
 /** Bounds may be infinite. With `split`, each of the two parts keeps its own sum. */
-export type DualSet = Pick<DualProblem, 'lower' | 'upper' | 'start' | 'split'>;
+export type DualSet = Pick<DualProblem, 'lower' | 'upper' | 'start' | 'split' | 'boxOnly'>;
 
 const MAX_TRIALS = 200;
+
+/** v + shift within the bounds, in place. */
+export function clip(v: Float64Array, lower: Float64Array, upper: Float64Array, shift = 0): Float64Array {
+  for (let t = 0; t < v.length; t++) v[t] = Math.min(upper[t], Math.max(lower[t], v[t] + shift));
+  return v;
+}
 
 /**
  * Writes clip(v + shift) for the shift that gives the sum `target`. The sum is piecewise linear in the shift and never
@@ -37,11 +43,13 @@ function projectPart(v: Float64Array, lower: Float64Array, upper: Float64Array, 
     if (next === below || next === above) break;
     shift = next;
   }
-  for (let t = 0; t < v.length; t++) v[t] = Math.min(upper[t], Math.max(lower[t], v[t] + shift));
+  clip(v, lower, upper, shift);
 }
 
 /** Moves v, in place, to the nearest point of the set, which must not be empty. */
-export function projectOntoDualSet(v: Float64Array, { lower, upper, start, split = v.length }: DualSet): Float64Array {
+export function projectOntoDualSet(v: Float64Array, set: DualSet): Float64Array {
+  const { lower, upper, start, split = v.length } = set;
+  if (set.boxOnly) return clip(v, lower, upper);
   for (const [first, end] of [
     [0, split],
     [split, v.length],

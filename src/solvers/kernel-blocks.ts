@@ -1,4 +1,5 @@
-/** Pieces of a symmetric kernel matrix, and the same matrix with more on its diagonal. */
+/** Pieces of a symmetric kernel matrix, and the same matrix with more on its diagonal or in every entry. */
+import { sum } from '../data/vector.js';
 import type { KernelOperator } from '../engine/operations.js';
 
 /** The diagonal is read from square tiles of this side. */
@@ -59,6 +60,31 @@ export function withRidge(kernel: KernelOperator, ridge: Float64Array): KernelOp
           for (let v = 0; v * rows.length < out.length; v++)
             out[v * rows.length + i] += ridge[rows[i]] * vectors[v * columns.length + j];
         });
+      }
+    },
+    dispose() {},
+  };
+}
+
+/** K + constant: the kernel of rows with one more feature, whose square is the constant. */
+export function withConstant(kernel: KernelOperator, constant: number): KernelOperator {
+  const { f32, f64 } = kernel.entryError;
+  return {
+    entryError: { f32: f32 + 2 ** -24 * constant, f64: f64 + 2 ** -53 * constant },
+    largestEntry: kernel.largestEntry + constant,
+    onDevice: kernel.onDevice,
+    entryCost: kernel.entryCost,
+    async blocks(requests, precision) {
+      await kernel.blocks(requests, precision);
+      for (const { out } of requests) for (let at = 0; at < out.length; at++) out[at] += constant;
+    },
+    async products(requests, precision) {
+      await kernel.products(requests, precision);
+      for (const { rows, columns, vectors, out } of requests) {
+        for (let v = 0; v * rows.length < out.length; v++) {
+          const shift = constant * sum(vectors.subarray(v * columns.length, (v + 1) * columns.length));
+          for (let i = 0; i < rows.length; i++) out[v * rows.length + i] += shift;
+        }
       }
     },
     dispose() {},

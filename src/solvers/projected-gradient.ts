@@ -1,63 +1,95 @@
-/** The spectral projected gradient method (Birgin, Martinez and Raydan, 2000) on the feasible set of an SVM dual. */
+/**
+ * Scaled gradient projection with the identity for its scaling (Bonettini, Zanella and Zanni, 2009; Howard's thesis,
+ * Algorithms 3 and 6), for a smooth function on the feasible set of an SVM dual.
+ */
 import { addScaled, dot, maxAbs } from '../data/vector.js';
 import type { Session } from '../engine/session.js';
-import { linearGap, projectOntoDualSet } from './dual-set.js';
-import type { DualProblem } from './smo/problem.js';
+import { type DualSet, linearGap, projectOntoDualSet } from './dual-set.js';
 import { relativeGap, type Status } from './status.js';
 
-/** Gives the value at beta, and writes the gradient. */
-export type SmoothFunction = (beta: Float64Array, gradient: Float64Array) => Promise<number>;
+/** Gives the value at beta, and writes the gradient. With `share` below 1, beta is that far along the move last tried in full. */
+export type SmoothFunction = (beta: Float64Array, gradient: Float64Array, share: number) => Promise<number>;
 
-export interface Minimum {
+export interface Iterate {
   readonly beta: Float64Array;
   readonly gradient: Float64Array;
   readonly value: number;
   readonly iterations: number;
-  readonly status: Status;
 }
+
+/** Sees every iterate, the start too, and gives a status to end there. */
+export type Judge<S extends Status> = (iterate: Iterate) => S | undefined;
 
 /** A step must improve on the worst of this many values. */
 const MEMORY = 10;
 const SUFFICIENT_DECREASE = 1e-4;
-const MAX_HALVINGS = 60;
+const BACKTRACK = 0.4;
+const SMALLEST_SHARE = 1e-18;
 /** The longest move before the projection, in widths of the box. More would lose the point to rounding. */
 const LONGEST_MOVE = 1e4;
 
-/** From a feasible start, until `linearGap` is at most `tolerance` of the value. */
-export async function minimiseOnDualSet(
-  session: Session,
-  evaluate: SmoothFunction,
-  set: Pick<DualProblem, 'lower' | 'upper'>,
-  start: Float64Array,
+/** Alternates between the two lengths of Barzilai and Borwein, each an inverse of the curvature along the last move. */
+class StepLengths {
+  #threshold = 0.5;
+  #recentShort: number[] = [];
+
+  next(move: Float64Array, gradientChange: Float64Array): number {
+    const curvature = dot(move, gradientChange);
+    if (!(curvature > 0)) return Infinity;
+    const [long, short] = [dot(move, move) / curvature, curvature / dot(gradientChange, gradientChange)];
+    this.#recentShort = [...this.#recentShort.slice(-2), short];
+    const takesShort = short <= this.#threshold * long;
+    this.#threshold *= takesShort ? 0.9 : 1.1;
+    return takesShort ? Math.min(...this.#recentShort) : long;
+  }
+}
+
+/** Ends when `linearGap` is at most `tolerance` of the value. */
+export function untilGap(
+  set: DualSet,
   { tolerance, maxIterations }: { readonly tolerance: number; readonly maxIterations: number },
-): Promise<Minimum> {
+): Judge<Status> {
+  return ({ beta, gradient, value, iterations }) => {
+    if (relativeGap(linearGap(beta, gradient, set).gap - value, -value) <= tolerance) return 'converged';
+    return iterations >= maxIterations ? 'max-iterations' : undefined;
+  };
+}
+
+/** From a feasible start. Every iterate is feasible. */
+export async function minimiseOnDualSet<S extends Status>(
+  session: Pick<Session, 'pause'>,
+  evaluate: SmoothFunction,
+  set: DualSet,
+  start: Float64Array,
+  judge: Judge<S>,
+): Promise<Iterate & { readonly status: S | 'stalled' }> {
   let [beta, gradient, trial, trialGradient] = [0, 1, 2, 3].map(() => start.slice());
-  const target = start.slice();
+  const move = start.slice();
   const width = Math.max(maxAbs(set.lower), maxAbs(set.upper));
-  let value = await evaluate(beta, gradient);
+  let value = await evaluate(beta, gradient, 1);
   const recent = new Float64Array(MEMORY).fill(value);
+  const lengths = new StepLengths();
   for (let iterations = 0, length = 1; ; iterations++) {
-    const end = (status: Status): Minimum => ({ beta, gradient, value, iterations, status });
-    if (relativeGap(linearGap(beta, gradient, set).gap - value, -value) <= tolerance) return end('converged');
-    if (iterations >= maxIterations) return end('max-iterations');
-    target.set(beta);
+    const here = { beta, gradient, value, iterations };
+    const status = judge(here);
+    if (status) return { ...here, status };
+    trial.set(beta);
     length = Math.min(length, (LONGEST_MOVE * width) / maxAbs(gradient));
-    projectOntoDualSet(addScaled(target, -length, gradient), set);
-    const slope = dot(gradient, target) - dot(gradient, beta);
+    move.set(projectOntoDualSet(addScaled(trial, -length, gradient), set));
+    const slope = dot(gradient, addScaled(move, -1, beta));
+    if (maxAbs(move) === 0) return { ...here, status: 'stalled' };
     const allowed = Math.max(...recent) + 1e-14 * Math.abs(value);
-    for (let halvings = 0, share = 1; ; halvings++, share /= 2) {
-      if (halvings > MAX_HALVINGS) return end('stalled');
-      for (let t = 0; t < beta.length; t++) trial[t] = share * target[t] + (1 - share) * beta[t];
-      const reached = await evaluate(trial, trialGradient);
+    for (let share = 1; ; ) {
+      value = await evaluate(trial, trialGradient, share);
       await session.pause();
-      if (!(reached <= allowed + SUFFICIENT_DECREASE * share * slope)) continue;
-      value = recent[iterations % MEMORY] = reached;
-      break;
+      if (value <= allowed + SUFFICIENT_DECREASE * share * slope) break;
+      share *= BACKTRACK;
+      if (share < SMALLEST_SHARE) return { ...here, status: 'stalled' };
+      trial.set(beta);
+      addScaled(trial, share, move);
     }
-    // Barzilai and Borwein's length: the inverse of the curvature along the move.
-    const [move, change] = [addScaled(beta, -1, trial), addScaled(gradient, -1, trialGradient)];
-    const curvature = dot(move, change);
-    length = curvature > 0 ? dot(move, move) / curvature : Infinity;
+    recent[iterations % MEMORY] = value;
+    length = lengths.next(addScaled(beta, -1, trial), addScaled(gradient, -1, trialGradient));
     [beta, gradient, trial, trialGradient] = [trial, trialGradient, beta, gradient];
   }
 }

@@ -125,12 +125,13 @@ describe('tuneByGradient', () => {
         ) + (loaded.model ?? loaded).intercept[0],
     );
     expect(largestDifference(await loaded.decisionFunction(rows), values)).toBeLessThan(1e-9);
-    const optimal = values.map((f, i) => parameters.C * (2 * y[i] - 1) * Math.max(0, 1 - (2 * y[i] - 1) * f));
+    const optimal = values.map((f, i) => 2 * parameters.C * (2 * y[i] - 1) * Math.max(0, 1 - (2 * y[i] - 1) * f));
     expect(largestDifference(u, optimal)).toBeLessThan(1e-4 * parameters.C);
     expect(history).toHaveLength(fits);
     expect(history).toContainEqual({ ...parameters, value: Math.min(...history.map((step) => step.value)) });
     expect(value).toBeLessThan(history[0].value);
-    expect(() => new SVC((model.model ?? model).options)).toThrow('loss');
+    const refit = await new SVC((model.model ?? model).options).fit(Z, y);
+    expect(largestDifference(await refit.decisionFunction(Z), values)).toBeLessThan(1e-2);
   });
 
   test.each(CRITERIA)('needs no other option on a raw table of three classes: %s', async (criterion) => {

@@ -1,5 +1,5 @@
 // Problems for the logistic solvers, with the kernel matrix from the plain oracle.
-import { denseGram } from '../../src/solvers/logistic/gram.ts';
+import { denseGram } from '../../src/solvers/gram.ts';
 import { logisticLoss } from '../../src/solvers/logistic/losses.ts';
 import { kernelOf } from './oracle.js';
 

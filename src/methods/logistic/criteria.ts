@@ -3,7 +3,7 @@ import { assignFolds } from '../../data/folds.js';
 import type { Random } from '../../data/random.js';
 import { addScaled, dot, gather, indicesWhere } from '../../data/vector.js';
 import type { Session } from '../../engine/session.js';
-import { denseGram, submatrix } from '../../solvers/logistic/gram.js';
+import { denseGram, submatrix } from '../../solvers/gram.js';
 import { leaveOneOut } from '../../solvers/logistic/leave-one-out.js';
 import { logisticLoss } from '../../solvers/logistic/losses.js';
 import { minimiseByNewton } from '../../solvers/logistic/newton.js';

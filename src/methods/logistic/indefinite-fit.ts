@@ -6,6 +6,7 @@ import { openKernel } from '../../engine/kernel-operator.js';
 import type { Session } from '../../engine/session.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { eigenBytes } from '../../linalg/eigen.js';
+import { featureVariance, type Gram, openGram } from '../../solvers/gram.js';
 import { blockOf } from '../../solvers/kernel-blocks.js';
 import { concaveConvex } from '../../solvers/logistic/concave-convex.js';
 import {
@@ -15,7 +16,6 @@ import {
   shiftedPart,
   spectralPart,
 } from '../../solvers/logistic/decomposition.js';
-import { featureVariance, type Gram, openGram } from '../../solvers/logistic/gram.js';
 import { logisticLoss } from '../../solvers/logistic/losses.js';
 import { pcgSystem } from '../../solvers/logistic/newton-system.js';
 import { findStationaryPoint, type StationaryResult } from '../../solvers/logistic/stationary.js';

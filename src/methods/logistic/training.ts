@@ -4,7 +4,7 @@ import { rule } from '../../data/options.js';
 import { gather, indicesWhere } from '../../data/vector.js';
 import { kernelWork } from '../../engine/kernel-operator.js';
 import type { Kernel } from '../../kernels/kernel.js';
-import { FEW_ROWS } from '../../solvers/logistic/gram.js';
+import { FEW_ROWS } from '../../solvers/gram.js';
 import { buildExpansion, type Term } from '../expansion.js';
 import type { KernelClassifierState } from '../kernel-classifier.js';
 import type { LabelledRows } from '../labelled-rows.js';

@@ -6,6 +6,7 @@ import type { Session } from '../../engine/session.js';
 import { GramianError } from '../../errors.js';
 import { type Kernel, type KernelInput, toKernel } from '../../kernels/kernel.js';
 import type { DualProblem, DualSolution } from '../../solvers/smo/problem.js';
+import type { RunSettings } from '../../solvers/smo/run.js';
 import { solveSmo } from '../../solvers/smo/smo.js';
 import { worstStatus } from '../../solvers/status.js';
 import { INDEFINITE_ADVICE, looksIndefinite, mayBeIndefinite } from '../definiteness.js';
@@ -60,13 +61,14 @@ export function runSmo(
   session: Session,
   kernel: KernelOperator,
   problems: readonly (() => DualProblem)[],
-  { tol, gapTol, maxIter }: Omit<SmoSettings, 'kernel'>,
+  { tol, gapTol, maxIter, handover }: Omit<SmoSettings, 'kernel'> & Pick<RunSettings, 'handover'>,
   notify: Notify,
 ): Promise<DualSolution[]> {
   return solveSmo(session, kernel, problems, {
     tolerance: tol,
     gapTolerance: gapTol,
     maxSteps: maxIter,
+    handover,
     onRound: ({ fraction, steps, objectives }) => notify(() => ({ fraction, iterations: steps, ...objectives() })),
   });
 }

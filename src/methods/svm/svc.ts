@@ -20,29 +20,28 @@ import { type ClassWeight, classWeightRule, type LabelledRows, toLabelledRows } 
 import { type LowRankOptions, type LowRankSettings, lowRankRules } from '../low-rank.js';
 import { type Dichotomy, dichotomies, type MultiClass } from '../multiclass.js';
 import { calibrate } from './calibrate.js';
+import { dualSolver, type TwoClassSolver } from './dual-solver.js';
 import { fitLowRank } from './low-rank-svc.js';
+import { isStandardProblem, type ProblemOptions } from './problem-options.js';
 import {
   readSmoFitOptions,
-  runSmo,
   type SmoFitOptions,
   type SmoOptions,
   type SmoSettings,
-  smoOutcome,
   smoRules,
   toCosts,
   warnIfIndefinite,
 } from './smo-fit.js';
 import { SVCModel } from './svc-model.js';
+import { checkSolver, type SolverSettings, type SVCSolver, solverFor, solverRules } from './svc-solvers.js';
 import {
   type Formulation,
   hasBothSides,
-  hingeFormulation,
   largestFeasibleNu,
   marginOf,
   nuFormulation,
   type SignedGroups,
   signedGroups,
-  toTerms,
 } from './two-class.js';
 import { toWarmStart } from './warm-start.js';
 
@@ -58,7 +57,9 @@ interface ClassifierOptions {
   seed?: number;
 }
 
-export interface SVCOptions extends SmoOptions, ClassifierOptions, LowRankOptions {
+export interface SVCOptions extends SmoOptions, ClassifierOptions, LowRankOptions, ProblemOptions {
+  /** `'auto'`, the default, chooses among the solvers of the problem that the other options state. */
+  solver?: SVCSolver;
   /** The cost of a margin violation. Default: 1. */
   C?: number;
 }
@@ -89,7 +90,7 @@ const SHARE_BEFORE_CALIBRATION = 0.25;
 async function fitClassifier<L extends Label>(
   { method, options }: { method: string; options: ClassifierSettings },
   [input, y, fitOptions]: readonly [MatrixInput, ArrayLike<L>, SmoFitOptions | undefined],
-  formulate: (data: LabelledRows<L>, problems: readonly SignedGroups[], sides: readonly Dichotomy[]) => Formulation,
+  solverOf: (data: LabelledRows<L>, problems: readonly SignedGroups[], sides: readonly Dichotomy[]) => TwoClassSolver,
 ): Promise<SVCModel<L>> {
   const { multiClass, probability } = options;
   const fit = readSmoFitOptions(fitOptions);
@@ -99,38 +100,34 @@ async function fitClassifier<L extends Label>(
   const warmStart = toWarmStart(fit.warmStart, identity);
   const sides = dichotomies(classes.length, multiClass);
   const problems = sides.map((dichotomy) => signedGroups(dichotomy, (c) => [classRows[c]]));
-  const formulation = formulate(data, problems, sides);
+  const solve = solverOf(data, problems, sides);
   const kernel = resolveKernel(options.kernel, X, data.sampleWeights);
 
   const fitted = await runFit(fit, kernelWork(X, X.shape[0] ** 2 / 2), async (session, notify) => {
     const operator = openKernel(session, kernel, X);
     const share = probability ? SHARE_BEFORE_CALIBRATION : 1;
-    const duals = problems.flatMap((problem, f) =>
-      hasBothSides(problem) ? [() => warmStart(formulation.problem(problem), f)] : [],
-    );
-    const solutions = await runSmo(session, operator, duals, options, (snapshot) =>
+    const whileFitting: Notify = (snapshot) =>
       notify(() => {
         const progress = snapshot();
         return { ...progress, fraction: share * progress.fraction };
-      }),
-    );
+      });
+    const context = { session, kernel: operator, notify: whileFitting };
+    const { terms, outcome, solutions } = await solve(context, problems, warmStart);
     fit.onSolutions?.(solutions);
-    const expansion = buildExpansion(kernel, X, classRows, toTerms(formulation, problems, solutions));
+    const expansion = buildExpansion(kernel, X, classRows, terms);
     await warnIfIndefinite(session, kernel, operator, expansion.support);
     if (solutions.some(lacksMargin)) {
       session.warn('At this nu the classes have no margin between them, so the decision values mean little. Raise nu.');
     }
-    const outcome = smoOutcome(solutions);
     if (!probability) return { outcome, expansion };
 
     const whileCalibrating: Notify = (snapshot) =>
       notify(() => ({ ...outcome, fraction: share + (1 - share) * snapshot().fraction }));
     const calibration = await calibrate(operator, data, sides, options.seed, async (folds): Promise<Term[]> => {
-      const foldDuals = folds.filter(hasBothSides).map((problem) => () => formulation.problem(problem));
-      const foldSolutions = await runSmo(session, operator, foldDuals, options, whileCalibrating);
-      if (smoOutcome(foldSolutions).status !== 'converged')
+      const solved = await solve({ ...context, notify: whileCalibrating }, folds, (problem) => problem);
+      if (!['converged', 'completed'].includes(solved.outcome.status))
         session.warn('Some of the fits that calibrate the probabilities did not converge.');
-      return toTerms(formulation, folds, foldSolutions);
+      return solved.terms;
     });
     return { outcome, expansion, calibration };
   });
@@ -142,27 +139,25 @@ function lacksMargin({ multipliers, violation }: DualSolution): boolean {
   return multipliers.length === 2 && marginOf(multipliers) <= 10 * violation;
 }
 
-/** The C-support vector classifier, trained by two-level SMO. */
+/** The C-support vector classifier, trained by two-level SMO unless it is told otherwise. */
 export class SVC implements Estimator<Label> {
   readonly method = 'svc';
   readonly task = 'classification';
-  readonly options: Readonly<ClassifierSettings & LowRankSettings & { C: number }>;
+  readonly options: Readonly<ClassifierSettings & LowRankSettings & SolverSettings & { C: number }>;
 
   constructor(options?: SVCOptions) {
-    this.options = readOptions<SVC['options']>(
-      'SVC',
-      { C: positive(1), ...classifierRules(), ...lowRankRules() },
-      options,
-    );
-    if (this.options.rank && this.options.probability)
-      throw invalidOption('SVC: probability', 'false when rank is given', true);
+    const rules = { C: positive(1), ...classifierRules(), ...solverRules(), ...lowRankRules() };
+    this.options = checkSolver(readOptions<SVC['options']>('SVC', rules, options));
+    const { rank, probability, solver } = this.options;
+    if (rank && (probability || solver !== 'auto' || !isStandardProblem(this.options)))
+      throw invalidOption('SVC: rank', 'left out with probability, a solver, another loss or another intercept', rank);
   }
 
   async fit<L extends Label>(X: MatrixInput, y: ArrayLike<L>, fitOptions?: SmoFitOptions): Promise<SVCModel<L>> {
     const { method, options } = this;
     const { rank } = options;
     if (!rank)
-      return fitClassifier(this, [X, y, fitOptions], ({ weights }) => hingeFormulation(toCosts(options.C, weights)));
+      return fitClassifier(this, [X, y, fitOptions], ({ weights }) => solverFor(options, toCosts(options.C, weights)));
     const fit = readFitOptions(fitOptions, undefined, 'A fit with rank');
     const data = toLabelledRows(X, y, fit.sampleWeight, options.classWeight);
     const { classes, candidates } = data;
@@ -209,6 +204,8 @@ export class NuSVC implements Estimator<Label> {
   }
 
   fit<L extends Label>(X: MatrixInput, y: ArrayLike<L>, options?: SmoFitOptions): Promise<SVCModel<L>> {
-    return fitClassifier(this, [X, y, options], (...posed) => feasibleNuFormulation(this.options.nu, ...posed));
+    return fitClassifier(this, [X, y, options], (...posed) =>
+      dualSolver(feasibleNuFormulation(this.options.nu, ...posed), this.options),
+    );
   }
 }

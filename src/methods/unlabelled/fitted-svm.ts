@@ -8,6 +8,7 @@ import type { SolvedMachine } from '../../solvers/span.js';
 import { timesOn } from '../../solvers/squared-hinge/loss.js';
 import { ClassifierModel } from '../classifier.js';
 import { type AnyModel, type PipelineInput, PipelineModel } from '../pipeline.js';
+import { isStandardProblem } from '../svm/problem-options.js';
 import { SVCModel } from '../svm/svc-model.js';
 
 /** The classifier itself or the one in a pipeline, and the rows as it sees them. */
@@ -26,12 +27,13 @@ export function expectSvc(purpose: string, model: ClassifierModel): SVCModel {
     model instanceof SVCModel &&
     model.method === 'svc' &&
     !settingsOf(model).rank &&
+    isStandardProblem(model.options as object) &&
     model.kernel.type !== 'precomputed'
   )
     return model;
   throw new GramianError(
     'UNSUPPORTED',
-    `${purpose} needs a model of SVC, without rank and without a precomputed kernel.`,
+    `${purpose} needs a model of SVC with the hinge and a free intercept, without rank or a precomputed kernel.`,
   );
 }
 

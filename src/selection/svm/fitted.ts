@@ -13,6 +13,7 @@ import { type RunOptions, readFitOptions, refuseSampleWeight } from '../../metho
 import { type HingeProblems, toHingeProblems } from '../../methods/hinge-problems.js';
 import { type LabelledRows, toLabelledRows } from '../../methods/labelled-rows.js';
 import { type AnyModel, Pipeline, type PipelineInput, PipelineModel } from '../../methods/pipeline.js';
+import { interceptOf } from '../../methods/svm/problem-options.js';
 import { SVC } from '../../methods/svm/svc.js';
 import { SVCModel } from '../../methods/svm/svc-model.js';
 import { withRidge } from '../../solvers/kernel-blocks.js';
@@ -28,7 +29,7 @@ export interface FittedSvc<L extends Label> extends HingeProblems {
   readonly session: Session;
   readonly model: SVCModel<L>;
   readonly data: LabelledRows<L>;
-  /** C times each row's weight. */
+  /** C times each row's weight; twice that for the squared hinge, whose solver halves the squares. */
   readonly costs: Float64Array;
   readonly isSquared: boolean;
   readonly kernel: KernelOperator;
@@ -62,8 +63,12 @@ async function toModel<L extends Label>(
   const inner = source instanceof Pipeline ? source.estimator : source instanceof PipelineModel ? source.model : source;
   if (!(inner instanceof SVC || (inner instanceof SVCModel && inner.method === 'svc')))
     throw invalidOption(`The first argument of ${owner}`, 'an SVC or its model, alone or in a pipeline', inner);
-  if ((inner.options as SVC['options']).rank)
-    throw new GramianError('UNSUPPORTED', `${owner} needs an SVC without rank. Use crossValidate.`);
+  const options = inner.options as SVC['options'];
+  if (options.rank || interceptOf(options) !== 'free')
+    throw new GramianError(
+      'UNSUPPORTED',
+      `${owner} needs an SVC without rank, and with a free intercept. Use crossValidate.`,
+    );
   const fitted: AnyModel = 'fit' in source ? await (source as SVC).fit(X as MatrixInput, y, run) : source;
   return fitted instanceof PipelineModel
     ? { model: fitted.model, rows: fitted.transform(X) }
@@ -101,14 +106,14 @@ export async function withFittedSvc<L extends Label, T>(
   use: (fitted: FittedSvc<L>) => Promise<T>,
 ): Promise<T> {
   const { model, rows } = await toModel(owner, given, run);
-  const { C, classWeight, loss } = model.options as Partial<SVC['options']> & { loss?: string };
+  const { C, classWeight, loss } = model.options as Partial<SVC['options']>;
   if (C === undefined || model.report.objective === undefined)
     throw new GramianError('UNSUPPORTED', `${owner} needs C and the training rows, which an imported model lacks.`);
   const data = toLabelledRows(rows, given[2], undefined, classWeight);
   expectOwnRows(model, data);
   const n = data.X.shape[0];
-  const costs = data.weights.map((weight) => C * weight);
   const isSquared = loss === 'squared-hinge';
+  const costs = data.weights.map((weight) => (isSquared ? 2 : 1) * C * weight);
   const hinge = toHingeProblems({ ...data, weights: costs }, model.state.multiClass, 1);
   const machines = hinge.positions.flatMap((at, f) => {
     if (at < 0) return [];

@@ -15,6 +15,7 @@ import { buildExpansion } from '../../methods/expansion.js';
 import { type LabelledRows, toLabelledRows } from '../../methods/labelled-rows.js';
 import { Pipeline, type PipelineInput, PipelineModel } from '../../methods/pipeline.js';
 import { toCosts, warnIfIndefinite } from '../../methods/svm/smo-fit.js';
+import { SVC } from '../../methods/svm/svc.js';
 import { SVCModel } from '../../methods/svm/svc-model.js';
 import { fitSigmoid } from '../../solvers/sigmoid.js';
 import { type Plane, timesOn } from '../../solvers/squared-hinge/loss.js';
@@ -32,7 +33,7 @@ import { type Machine, Machines } from './machines.js';
 import { type GradientTuningOptions, holdOut, OWNER, type Settings, toGroups, tuningRules } from './tuning-options.js';
 
 export interface TunedParameters {
-  /** Of the squared hinge. It is not the C of `SVC`. */
+  /** Of an `SVC` with `loss: 'squared-hinge'`. */
   readonly C: number;
   /** If the kernel has one. */
   readonly gamma?: number;
@@ -107,7 +108,8 @@ async function tuneOnRows<L extends Label>(
   const { tol, criterion, classWeight, maxFits = hasScales ? 50 : 20 } = settings;
   const held = criterion === 'validation' || criterion === 'posterior' ? holdOut(data, settings) : undefined;
   const parametersAt = (x: Float64Array): TunedParameters => ({
-    C: Math.exp(x[0]),
+    // The machines halve the squared slacks.
+    C: Math.exp(x[0]) / 2,
     ...('gamma' in first && { gamma: first.gamma * (moved === 'width' ? Math.exp(2 * x[1]) : 1) }),
     ...(hasScales && { scales: Array.from(scalesAt(x, groups)) }),
   });
@@ -120,7 +122,7 @@ async function tuneOnRows<L extends Label>(
     const machines = held ? new Machines(session, data, 'ovo', (row) => held.has(row)) : whole;
     const landscape = { session, machines, criterion: criterionOf(settings), kernel: first, X, weights, groups };
     const found = await descend((x) => evaluateAt(landscape, x), {
-      ...boxAround(settings.C, groups?.reduce((most, group) => Math.max(most, group + 1), 0) ?? 0),
+      ...boxAround(2 * settings.C, groups?.reduce((most, group) => Math.max(most, group + 1), 0) ?? 0),
       tol,
       maxFits,
       onFit(x, value) {
@@ -133,7 +135,7 @@ async function tuneOnRows<L extends Label>(
     const kernel = (gamma === undefined ? first : { ...first, gamma }) as Kernel<number>;
     const rows = scales ? applyScaling(rescaled(undefined, scales, X), X) : X;
     const operator = openKernel(session, kernel, rows);
-    const solved = await whole.solve(operator, toCosts(C, weights), true);
+    const solved = await whole.solve(operator, toCosts(2 * C, weights), true);
     const planes: Plane[] = [];
     for (const machine of solved)
       planes.push(criterion === 'posterior' ? await atEvenOdds(operator, machine) : machine.solution);
@@ -141,13 +143,7 @@ async function tuneOnRows<L extends Label>(
     await warnIfIndefinite(session, kernel, operator, expansion.support);
     return { outcome: outcomeOf(solved, history.length + 1), expansion, found, parameters };
   });
-  const options = {
-    loss: 'squared-hinge',
-    C: parameters.C,
-    kernel: fitted.expansion.kernel,
-    decisionFunctionShape: 'ovr',
-    ...(classWeight && { classWeight }),
-  } as const;
+  const { options } = new SVC({ loss: 'squared-hinge', C: parameters.C, kernel: fitted.expansion.kernel, classWeight });
   const state = { method: 'svc', options, features: X.shape[1], classes, candidates, multiClass: 'ovo' } as const;
   const model = new SVCModel({ ...state, ...fitted });
   return { model, parameters, value: found.value, fits: history.length, status: found.status, history };

@@ -18,7 +18,7 @@ export interface GradientTuningOptions extends Omit<FitOptions, 'sampleWeight'> 
    * them (give each column's group), or nothing (`'C'`). Default: `'width'` for an RBF or polynomial kernel, else `'C'`.
    */
   parameters?: 'width' | 'features' | 'C' | ArrayLike<number | string>;
-  /** Where the descent starts. Default: `rbf()` and 1. */
+  /** Where the descent starts. Default: `rbf()` and 0.5. */
   kernel?: KernelInput;
   C?: number;
   /** For `'radius-margin'`: the rows' `'variance'` in feature space (the default), or their smallest `'ball'`. */
@@ -51,7 +51,7 @@ export function tuningRules(): Rules<Settings> {
       (value) => (typeof value === 'string' ? ['width', 'features', 'C'].includes(value) : isGroups(value)),
     )(undefined),
     kernel: toKernel,
-    C: positive(1),
+    C: positive(0.5),
     radius: oneOf('variance', 'ball'),
     validationFraction: rule<number>(
       'above 0 and below 1',

@@ -14,6 +14,7 @@ import { GramianError } from '../../errors.js';
 import { resolveKernel } from '../../kernels/resolve.js';
 import type { RunOptions } from '../../methods/estimator.js';
 import { buildExpansion, precisionFor, type Term, toBlocks, visitRows } from '../../methods/expansion.js';
+import { isStandardProblem } from '../../methods/svm/problem-options.js';
 import { CostPath } from '../../solvers/smo/cost-path.js';
 import type { FoldPlan } from '../folds.js';
 import { type Scoring, scorersFor } from '../scoring.js';
@@ -29,9 +30,11 @@ export interface SharedRun extends RunOptions {
   onShare(share: number): void;
 }
 
-/** Probabilities need folds of their own, and a low-rank fit is another solver's. */
+/** Probabilities need folds of their own, and only SMO, on LIBSVM's problems, follows a path of costs. */
 export function sharesKernelValues({ method, options }: AnyEstimator, scoring: Scoring): boolean {
-  return ['svc', 'nu-svc', 'svr', 'nu-svr'].includes(method) && !('rank' in options) && scoring !== 'log-loss';
+  const { rank, solver = 'auto' } = options as { rank?: number; solver?: string };
+  const bySmo = !rank && ['auto', 'smo'].includes(solver) && isStandardProblem(options);
+  return ['svc', 'nu-svc', 'svr', 'nu-svr'].includes(method) && bySmo && scoring !== 'log-loss';
 }
 
 /** Only the errors that belong to one candidate: others end the search. */

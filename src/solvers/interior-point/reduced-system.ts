@@ -90,7 +90,11 @@ export class ReducedSystem {
     }
   }
 
-  async #iterate(rhs: Float64Array, tolerance: number, start: Float64Array | undefined): Promise<PcgResult> {
+  async #iterate(
+    rhs: Float64Array,
+    tolerance: number,
+    start: Float64Array | undefined,
+  ): Promise<Omit<PcgResult, 'remainder'>> {
     const factor = this.#factor;
     if (!factor) return { x: new Float64Array(this.#m), steps: 0, residual: norm(rhs), status: 'breakdown' };
     const direct = this.solver === 'direct';

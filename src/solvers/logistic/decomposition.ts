@@ -4,7 +4,7 @@ import type { Precision } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import { symmetricEigen } from '../../linalg/eigen.js';
 import { lanczos } from '../../linalg/lanczos.js';
-import type { Gram } from './gram.js';
+import type { Gram } from '../gram.js';
 
 export type NegativePart = (v: Float64Array) => Float64Array;
 

@@ -6,7 +6,7 @@ import { dot, entrywise } from '../../data/vector.js';
 import type { Session } from '../../engine/session.js';
 import { gramOf } from '../../linalg/dense.js';
 import { inverse, inverseDiagonal } from '../../linalg/triangular.js';
-import { denseGram } from './gram.js';
+import { denseGram } from '../gram.js';
 import { factorSystem } from './newton-system.js';
 import { curvatureRoots, type LossProblem, type Point } from './problem.js';
 

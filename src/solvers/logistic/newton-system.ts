@@ -7,8 +7,8 @@ import type { Precision } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import { Cholesky } from '../../linalg/cholesky.js';
 import { pcg } from '../../linalg/pcg.js';
+import type { Gram } from '../gram.js';
 import type { Inverse, Landmarks } from '../landmarks.js';
-import type { Gram } from './gram.js';
 
 /** Gives u and the length of the equation's residual, or undefined if N is not positive definite. */
 export type SystemSolver = (

@@ -1,6 +1,6 @@
 /** The objective a'K a / 2 + sum_i cost_i l(z_i, t_i), with scores z = K a + b. The bias is always the best for a. */
 import { addScaled, dot } from '../../data/vector.js';
-import type { Gram } from './gram.js';
+import type { Gram } from '../gram.js';
 import type { Loss } from './losses.js';
 
 export interface LossProblem {

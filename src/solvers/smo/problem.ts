@@ -18,6 +18,8 @@ export interface DualProblem {
   readonly start?: Float64Array;
   /** If given, the variables before this one and those from it on each keep their own sum (the nu formulations). */
   readonly split?: number;
+  /** The sum is free, and so the multiplier 0: a machine without an intercept. Only a descent can solve this. */
+  readonly boxOnly?: boolean;
   /**
    * Take the multiplier from just above the range that the free variables span, not from its middle. Every variable
    * below its upper bound then has K beta + linear + b > 0.
@@ -53,6 +55,8 @@ export interface DualSolution extends Certificate {
   readonly steps: number;
   /** Passes of the shared loop until this problem was done. A pass asks for at most one batch of tiles and one of products. */
   readonly rounds: number;
+  /** Whether a descent took over from SMO. */
+  readonly handedOver?: boolean;
   readonly status: Status;
   /** Of the kernel values in the last steps. */
   readonly precision: Precision;

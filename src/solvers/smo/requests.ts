@@ -1,5 +1,6 @@
 import type { FloatArray } from '../../data/matrix.js';
 import type { Precision, Subproblem, WholeProblem } from '../../engine/operations.js';
+import type { Descent, DescentTask } from '../descent/task.js';
 
 /** The kernel values among the rows of a working set. */
 export interface TileRequest {
@@ -36,8 +37,15 @@ export interface WholeRequest {
   readonly problem: WholeProblem;
 }
 
+export interface DescentRequest {
+  readonly kind: 'descent';
+  readonly descent: Descent;
+  readonly task: Omit<DescentTask, 'session' | 'kernel' | 'serve' | 'pause'>;
+  outcome?: Awaited<ReturnType<Descent>>;
+}
+
 /** What a problem waits for. Problems run side by side, and requests of one kind are served as one batch. */
-export type Request = TileRequest | UpdateRequest | SolveRequest | WholeRequest;
+export type Request = TileRequest | UpdateRequest | SolveRequest | WholeRequest | DescentRequest;
 
 /** Part of a problem's coroutine. */
 export type Steps<T = void> = Generator<Request, T, void>;

@@ -10,11 +10,12 @@ import {
   TYPICAL_ERROR_SHARE,
 } from '../../engine/operations.js';
 import { GramianError } from '../../errors.js';
+import type { Descent } from '../descent/task.js';
 import { logProgress, relativeGap, type Status } from '../status.js';
 import { addProduct, recompute, Shrinking, update } from './gradient.js';
 import type { DualProblem, DualSolution, StoppingRule } from './problem.js';
 import { recheck } from './recheck.js';
-import type { Steps } from './requests.js';
+import type { DescentRequest, Steps } from './requests.js';
 import { DualState } from './state.js';
 import { scan, WorkingSets } from './working-set.js';
 
@@ -33,6 +34,8 @@ export interface RunSettings extends StoppingRule {
   /** A round ends when the violation within its working set has fallen to this share. */
   readonly roundReduction: number;
   workingSetSize(state: DualState): number;
+  /** Another solver, which takes over once SMO has had this many steps for each variable, or nearly all that are allowed. */
+  readonly handover?: { readonly descent: Descent; readonly stepsAVariable: number };
 }
 
 /** Bounds the time of one round, during which an abort cannot be noticed: steps times the size of the set. */
@@ -55,6 +58,7 @@ export class Run {
   readonly state: DualState;
   steps = 0;
   rounds = 0;
+  handedOver = false;
   /** From 0 to 1; a guess. */
   progress = 0;
   #precision: Precision;
@@ -104,7 +108,8 @@ export class Run {
       const met = certificate.violation <= allowed && excess <= 1;
       if (met || outcome !== 'converged' || this.#tolerance < this.#noiseFloor()) {
         const status = met ? 'converged' : outcome === 'max-iterations' ? outcome : 'stalled';
-        return { ...certificate, beta: state.beta, steps: this.steps, status, precision: this.#precision };
+        const { steps, handedOver } = this;
+        return { ...certificate, beta: state.beta, steps, handedOver, status, precision: this.#precision };
       }
       // The gap falls about in proportion to the violation.
       if (excess > 1) this.#tolerance = Math.min(this.#tolerance, certificate.violation) * Math.max(0.01, 0.5 / excess);
@@ -177,14 +182,13 @@ export class Run {
     let size = this.settings.workingSetSize(state);
     let floor = 0;
     for (let round = 1; ; round++) {
+      const { handover } = this.settings;
+      if (handover && this.steps >= Math.min(handover.stepsAVariable * state.beta.length, 0.9 * this.#maxSteps))
+        return yield* this.#descend(handover.descent, goal);
       const set = this.#sets.next(size);
       const { violation } = state;
-      this.#largestViolation = Math.max(this.#largestViolation, violation);
-      if (goal < this.#tolerance) {
-        const start = this.settings.startsOnSample ? SAMPLE_SHARE : 0;
-        const share = logProgress(this.#largestViolation, violation, this.#tolerance);
-        this.progress = Math.max(this.progress, start + (1 - start) * share);
-      }
+      if (goal < this.#tolerance) this.#noteProgress();
+      else this.#largestViolation = Math.max(this.#largestViolation, violation);
       if (violation <= goal) return 'converged';
       if (this.steps >= this.#maxSteps) return 'max-iterations';
       // A set that holds every active variable has nothing to wait for.
@@ -196,12 +200,49 @@ export class Run {
         return 'stalled';
       if (round % ROUNDS_BETWEEN_REVIEWS > 0) continue;
 
-      const typicalError = TYPICAL_ERROR_SHARE * this.settings.entryError.f32 * norm(state.beta);
-      if (this.#precision === 'f32' && typicalError > Math.min(violation, 0.05)) yield* this.#moveToF64();
+      if (this.#needsF64(violation)) yield* this.#moveToF64();
       else if (!this.settings.cached && state.active.length > size) this.#shrink();
       size = this.settings.workingSetSize(state);
       floor = this.#noiseFloor();
     }
+  }
+
+  /** The same by another solver. */
+  *#descend(descent: Descent, goal: number): Steps<Exclude<Status, 'completed'>> {
+    const { state } = this;
+    this.handedOver = true;
+    const task: DescentRequest['task'] = {
+      state,
+      goal,
+      precision: this.#precision,
+      cached: this.settings.cached,
+      shrink: () => this.#shrink(),
+      review: (steps) => {
+        this.steps += steps;
+        scan(state);
+        this.#noteProgress();
+        if (state.violation <= goal) return 'converged';
+        if (this.steps >= this.#maxSteps) return 'max-iterations';
+        return state.violation >= this.#noiseFloor() && !this.#needsF64(state.violation) ? undefined : 'stalled';
+      },
+      stepsLeft: () => this.#maxSteps - this.steps,
+    };
+    const request: DescentRequest = { kind: 'descent', descent, task };
+    yield request;
+    return request.outcome ?? 'stalled';
+  }
+
+  #noteProgress(): void {
+    const { violation } = this.state;
+    this.#largestViolation = Math.max(this.#largestViolation, violation);
+    const start = this.settings.startsOnSample ? SAMPLE_SHARE : 0;
+    const share = logProgress(this.#largestViolation, violation, this.#tolerance);
+    this.progress = Math.max(this.progress, start + (1 - start) * share);
+  }
+
+  #needsF64(violation: number): boolean {
+    const typicalError = TYPICAL_ERROR_SHARE * this.settings.entryError.f32 * norm(this.state.beta);
+    return this.#precision === 'f32' && typicalError > Math.min(violation, 0.05);
   }
 
   /** Optimises the working set and updates the active rows. Gives false if nothing moved. */

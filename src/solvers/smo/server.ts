@@ -2,7 +2,7 @@
 import { sum } from '../../data/vector.js';
 import type { KernelOperator, Precision } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
-import type { Request, UpdateRequest } from './requests.js';
+import type { DescentRequest, Request, UpdateRequest } from './requests.js';
 import { RowCache } from './row-cache.js';
 
 function addAt(into: Float64Array, targets: Int32Array, values: Float64Array): void {
@@ -27,8 +27,9 @@ export class Server {
   async serve(requests: readonly Request[], onProgress: (share: number) => void): Promise<void> {
     const subproblems = requests.flatMap((request) => (request.kind === 'solve' ? [request.subproblem] : []));
     if (subproblems.length > 0) return this.session.solveSubproblems(subproblems);
+    for (const request of requests) if (request.kind === 'descent') await this.#descend(request, onProgress);
     for (const precision of ['f32', 'f64'] as const) {
-      const batch = requests.filter((request) => request.kind !== 'solve' && request.precision === precision);
+      const batch = requests.filter((request) => 'precision' in request && request.precision === precision);
       const problems = batch.flatMap((request) => (request.kind === 'whole' ? [request.problem] : []));
       const tiles = batch.filter((request) => request.kind === 'tile');
       const updates = batch.filter((request) => request.kind === 'update');
@@ -42,6 +43,22 @@ export class Server {
           precision,
         );
     }
+  }
+
+  async #descend(request: DescentRequest, onProgress: (share: number) => void): Promise<void> {
+    const { session, kernel } = this;
+    request.outcome = await request.descent({
+      ...request.task,
+      session,
+      kernel,
+      serve: async (steps) => {
+        for (const next of steps) await this.serve([next], onProgress);
+      },
+      pause() {
+        onProgress(0);
+        return session.pause();
+      },
+    });
   }
 
   async #update(all: readonly UpdateRequest[], precision: Precision): Promise<void> {

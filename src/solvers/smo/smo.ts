@@ -8,7 +8,7 @@ import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import type { DualProblem, DualSolution, StoppingRule } from './problem.js';
 import type { Request, Steps } from './requests.js';
-import { Run, type RunResult } from './run.js';
+import { Run, type RunResult, type RunSettings } from './run.js';
 import { Server } from './server.js';
 import type { DualState } from './state.js';
 
@@ -20,7 +20,7 @@ export interface SmoProgress {
   objectives(): { objective: number; dualObjective: number };
 }
 
-export interface SmoOptions extends StoppingRule {
+export interface SmoOptions extends StoppingRule, Pick<RunSettings, 'handover'> {
   /** Whether dear kernel rows are kept. A solve from a good start reads too few of them twice. Default: true. */
   readonly cachesRows?: boolean;
   onRound?(progress: SmoProgress): void;
@@ -82,6 +82,7 @@ export async function solveSmo(
   const cacheBytes = CACHE_SHARE * session.spareBytes;
   const cached = cachesRows && !kernel.onDevice && kernel.entryCost > CACHE_ABOVE_COST;
   const server = new Server(session, kernel, cacheBytes, cached);
+  const isSmo = rule.handover?.stepsAVariable !== 0;
   const releases: (() => void)[] = [];
   const start = (index: number): Job => {
     const problem = problems[index]();
@@ -93,8 +94,8 @@ export async function solveSmo(
       ...rule,
       entryError: kernel.entryError,
       cached,
-      startsWhole: kernel.solveWhole !== undefined && suitsWholeSolver(rows, count, kernel.entryCost),
-      startsOnSample: !cached && !problem.start && !kernel.onDevice && rows > 2 ** 13,
+      startsWhole: isSmo && kernel.solveWhole !== undefined && suitsWholeSolver(rows, count, kernel.entryCost),
+      startsOnSample: isSmo && !cached && !problem.start && !kernel.onDevice && rows > 2 ** 13,
       recheckAll: session.settings.verify === 'full' || count * rows * rows * kernel.entryCost < CHEAP_RECHECK_WORK,
       // Thorough rounds are fewer, which saves readbacks, but change more variables, which costs kernel values.
       roundReduction: kernel.onDevice ? 0.1 : 0.2,
@@ -135,7 +136,7 @@ export async function solveSmo(
     // Whole problems finish within two or three passes; admitting more meanwhile would only make small batches.
     const admits = jobs.length === 0 || jobs.some(({ run }) => run.rounds > 0);
     while (admits && begun < count && hasRoom(jobs)) jobs.push(start(begun++));
-    for (const kind of ['whole', 'tile', 'solve', 'update'] as const) {
+    for (const kind of ['whole', 'tile', 'solve', 'update', 'descent'] as const) {
       const waiting = jobs.filter(({ next }) => !next.done && next.value.kind === kind);
       const requests = waiting.map(({ next }) => next.value as Request);
       await server.serve(requests, (share) => tell(share * waiting.length));

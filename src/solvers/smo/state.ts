@@ -102,7 +102,7 @@ export class DualState {
    * non-negative, and for a classifier the total is the hinge objective minus the dual. All rows must be current.
    */
   certify(): Certificate {
-    const multipliers = this.sides.map((side) => this.#multiplier(side));
+    const multipliers = this.sides.map((side) => (this.problem.boxOnly ? 0 : this.#multiplier(side)));
     const value = sum(this.sides.map((side) => this.#value(side)));
     const gap = sum(this.sides.map((side, s) => this.#gap(side, multipliers[s])));
     return { multipliers, dualObjective: 0 - value, objective: gap - value, violation: this.violation };

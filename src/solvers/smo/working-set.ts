@@ -60,7 +60,11 @@ function scanSide(state: DualState, side: Side, count: number): [rising: Leaders
 
 /** Brings `state.violation` up to date. */
 export function scan(state: DualState): void {
-  for (const side of state.sides) scanSide(state, side, 1);
+  for (const side of state.sides) {
+    scanSide(state, side, 1);
+    // A free sum is one more variable, whose descent is 0.
+    if (state.problem.boxOnly) [side.highest, side.lowest] = [Math.max(0, side.highest), Math.min(0, side.lowest)];
+  }
 }
 
 /** Chooses the variables of each round: the worst violators, and part of the last set against zigzagging. */

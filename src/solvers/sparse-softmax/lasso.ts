@@ -5,7 +5,7 @@
 import { addScaled, gather, nonZeroPositions } from '../../data/vector.js';
 import type { Session } from '../../engine/session.js';
 import { Cholesky } from '../../linalg/cholesky.js';
-import { submatrix } from '../logistic/gram.js';
+import { submatrix } from '../gram.js';
 
 const MAX_ROUNDS = 40;
 /** This share of its diagonal is added to H, which repeated rows make singular. It shortens steps, and moves no optimum. */

@@ -5,7 +5,7 @@
 import { range } from '../../data/matrix.js';
 import { dot, gather, maxAbs, nonZeroPositions } from '../../data/vector.js';
 import { Cholesky } from '../../linalg/cholesky.js';
-import { expectFinite, submatrix } from '../logistic/gram.js';
+import { expectFinite, submatrix } from '../gram.js';
 import { relativeGap } from '../status.js';
 import {
   Columns,

@@ -1,7 +1,7 @@
 /** Proximal Newton steps on a working set: the non-zero coefficients, and some of those that violate optimality. */
 import { concatIndices, gather, indicesWhere, nonZeroPositions, norm } from '../../data/vector.js';
 import { type Precision, TYPICAL_ERROR_SHARE } from '../../engine/operations.js';
-import { FEW_ROWS, matrixFreeGram } from '../logistic/gram.js';
+import { FEW_ROWS, matrixFreeGram } from '../gram.js';
 import { relativeGap } from '../status.js';
 import { largestViolation, solveLasso } from './lasso.js';
 import {

@@ -11,6 +11,8 @@ export interface Margins {
   readonly signs: Float64Array;
   /** 0 for a row that the loss leaves out. */
   readonly costs: Float64Array;
+  /** Holds b at 0. */
+  readonly noIntercept?: boolean;
 }
 
 export interface HingeProblem extends Margins {

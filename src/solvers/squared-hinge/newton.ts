@@ -3,8 +3,10 @@
  * a full step leads to the a that is 0 elsewhere and has
  *
  *     (K_SS + diag(ridge / cost)) a_S + b = signs_S,     sum a_S = 0.
+ *
+ * Without an intercept, b is 0 and the sum is free.
  */
-import { addScaled, dot, gather, gatherIndices, nonZeroPositions, sum } from '../../data/vector.js';
+import { addScaled, centred, dot, gather, gatherIndices, nonZeroPositions, sum } from '../../data/vector.js';
 import type { KernelOperator, Precision } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import { Cholesky } from '../../linalg/cholesky.js';
@@ -22,6 +24,7 @@ export interface NewtonOptions {
   readonly start?: Plane;
   /** Default: 200. */
   readonly maxSteps?: number;
+  onStep?(steps: number): void;
 }
 
 export interface NewtonSolution extends Plane {
@@ -53,19 +56,14 @@ interface MarginSystem {
   readonly rows: Int32Array;
   readonly signs: Float64Array;
   readonly diagonal: Float64Array;
-}
-
-function centred(v: Float64Array): Float64Array {
-  const mean = sum(v) / v.length;
-  for (let i = 0; i < v.length; i++) v[i] -= mean;
-  return v;
+  readonly noIntercept?: boolean;
 }
 
 /** Undefined if the system is too large, or not definite. */
 async function byFactor(
   session: Session,
   kernel: KernelOperator,
-  { rows, signs, diagonal }: MarginSystem,
+  { rows, signs, diagonal, noIntercept }: MarginSystem,
   precision: Precision,
 ): Promise<Float64Array | undefined> {
   const size = rows.length;
@@ -77,17 +75,18 @@ async function byFactor(
   const factor = await Cholesky.factorInPlace(session, matrix, size);
   release();
   if (!factor) return undefined;
+  if (noIntercept) return factor.solve(signs);
   const [free, perIntercept] = [factor.solve(signs), factor.solve(new Float64Array(size).fill(1))];
   return addScaled(free, -sum(free) / sum(perIntercept), perIntercept);
 }
 
 /** |ridge a - r| with sum r, and |r|. Rows count by 1 / cost, so that a cost of 2 equals a repeated row. */
 function violationOf(
-  { costs, ridge }: HingeProblem,
+  { costs, ridge, noIntercept }: HingeProblem,
   a: Float64Array,
   r: Float64Array,
 ): [violation: number, size: number] {
-  let [violation, size] = [sum(r) ** 2 / sum(costs), 0];
+  let [violation, size] = [noIntercept ? 0 : sum(r) ** 2 / sum(costs), 0];
   for (let i = 0; i < a.length; i++) {
     violation += (ridge * a[i] - r[i]) ** 2 / costs[i];
     size += r[i] ** 2 / costs[i];
@@ -114,9 +113,11 @@ export async function solveByNewton(
   session: Session,
   kernel: KernelOperator,
   problem: HingeProblem,
-  { tolerance, exact, start, maxSteps = 200 }: NewtonOptions,
+  { tolerance, exact, start, maxSteps = 200, onStep }: NewtonOptions,
 ): Promise<NewtonSolution> {
-  const { rows, signs, costs, ridge } = problem;
+  const { rows, signs, costs, ridge, noIntercept } = problem;
+  // Centring keeps the sum at 0 and takes the intercept out of the system.
+  const project = noIntercept ? (v: Float64Array): Float64Array => v : centred;
   const precision = exact ? 'f64' : precisionWithin(kernel, problem, tolerance);
   const typicalCost = sum(costs) / costs.length;
   let pcgIterations = 0;
@@ -126,19 +127,18 @@ export async function solveByNewton(
     const coefficients = new Float64Array(rows.length);
     if (inside.length === 0) return { coefficients, intercept: from.intercept, values: coefficients.slice() };
     const diagonal = gather(costs, inside).map((cost) => ridge / cost);
-    const system = { rows: gatherIndices(rows, inside), signs: gather(signs, inside), diagonal };
+    const system = { rows: gatherIndices(rows, inside), signs: gather(signs, inside), diagonal, noIntercept };
     let solved = await byFactor(session, kernel, system, precision);
     if (!solved) {
-      // Centring keeps the sum at 0 and takes the intercept out of the system.
       const result = await pcg({
         async multiply(p) {
           const image = await timesOn(kernel, system.rows, p, precision);
           for (let s = 0; s < p.length; s++) image[s] += diagonal[s] * p[s];
-          return centred(image);
+          return project(image);
         },
-        precondition: (r) => centred(r.slice()),
-        rhs: centred(system.signs.slice()),
-        start: centred(gather(from.coefficients, inside)),
+        precondition: (r) => project(r.slice()),
+        rhs: project(system.signs.slice()),
+        start: project(gather(from.coefficients, inside)),
         tolerance: allowed / Math.sqrt(typicalCost),
         maxSteps: MAX_PCG_STEPS,
       });
@@ -148,7 +148,7 @@ export async function solveByNewton(
     for (const [s, i] of inside.entries()) coefficients[i] = solved[s];
     const values = await timesOn(kernel, rows, coefficients, precision);
     const missing = inside.reduce((total, i) => total + costs[i] * (signs[i] - values[i]), 0);
-    return { coefficients, intercept: missing / sum(gather(costs, inside)), values };
+    return { coefficients, intercept: noIntercept ? 0 : missing / sum(gather(costs, inside)), values };
   };
   const objectiveOf = ({ coefficients, intercept, values }: Point): number =>
     (ridge / 2) * dot(coefficients, values) + hingeLoss(problem, values, intercept);
@@ -168,6 +168,7 @@ export async function solveByNewton(
     else if (idle >= MAX_IDLE_STEPS) status = 'stalled';
     else if (steps >= maxSteps) status = 'max-iterations';
     if (status) break;
+    onStep?.(steps);
     await session.pause();
 
     const objective = objectiveOf(at);

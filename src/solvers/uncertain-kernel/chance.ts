@@ -11,7 +11,7 @@ import { addScaled, concatIndices, dot, maxAbs, sum } from '../../data/vector.js
 import { KernelStore } from '../../engine/kernel-store.js';
 import type { Session } from '../../engine/session.js';
 import { linearGap, projectOntoDualSet } from '../dual-set.js';
-import { minimiseOnDualSet, type SmoothFunction } from '../projected-gradient.js';
+import { minimiseOnDualSet, type SmoothFunction, untilGap } from '../projected-gradient.js';
 import { worstStatus } from '../status.js';
 import { solveAtCorner } from './alternating.js';
 import { noiseBounds } from './noise-bounds.js';
@@ -69,11 +69,17 @@ export async function solveChanceConstrained(
     if (!isConvex)
       session.warn('The bounds on the noise are not positive semidefinite, so the gap shows only a local optimum.');
     const svm = nominal.planes[f].coefficients;
-    let best = await minimiseOnDualSet(session, evaluate, dual, svm, problem);
+    let best = await minimiseOnDualSet(session, evaluate, dual, svm, untilGap(dual, problem));
     iterations += best.iterations;
     for (let start = 0; start < restarts && !isConvex; start++) {
       const guess = dual.lower.map((lower, t) => lower + random() * (dual.upper[t] - lower));
-      const other = await minimiseOnDualSet(session, evaluate, dual, projectOntoDualSet(guess, dual), problem);
+      const other = await minimiseOnDualSet(
+        session,
+        evaluate,
+        dual,
+        projectOntoDualSet(guess, dual),
+        untilGap(dual, problem),
+      );
       iterations += other.iterations;
       if (other.value < best.value && other.status === 'converged') best = other;
     }
