@@ -4,6 +4,7 @@ import { playwright } from '@vitest/browser-playwright';
 import { defineConfig } from 'vitest/config';
 import { CHROMIUM_FLAGS } from './scripts/chromium.js';
 import { gpuJsFolder } from './test/support/install-peers.js';
+import { hasMesa } from './test/support/left-out.js';
 
 // A software adapter is some hundred times slower than the cpu backend.
 const timeouts = { testTimeout: 240_000, hookTimeout: 60_000 };
@@ -11,8 +12,6 @@ const timeouts = { testTimeout: 240_000, hookTimeout: 60_000 };
 const portable = ['test/portable/**/*.test.js'];
 /** In Node these run on Mesa only, since Chromium already has them on SwiftShader, which compiles slowly. */
 const mesaOnly = ['test/portable/gpu-buffer.test.js', 'test/portable/scheduler.test.js'];
-/** These fit real data on `webgpu`, which takes Mesa a fraction of the time. */
-const mesaIfThere = process.env.GRAMIAN_TEST_ALL ? ['test/node/svc.test.js', 'test/node/linear-svc.test.js'] : [];
 
 function inChromium(name, include, headers) {
   const launchOptions = { executablePath: process.env.GRAMIAN_CHROMIUM, args: CHROMIUM_FLAGS };
@@ -44,13 +43,6 @@ function inChromium(name, include, headers) {
 }
 
 const isolation = { 'Cross-Origin-Opener-Policy': 'same-origin', 'Cross-Origin-Embedder-Policy': 'require-corp' };
-// Mesa's llvmpipe, through OpenGL ES: a second shader compiler, independent of SwiftShader.
-const mesa = {
-  name: 'mesa',
-  include: ['test/portable/backends.test.js', ...mesaOnly, ...mesaIfThere],
-  env: { GRAMIAN_TEST_ADAPTER: 'mesa' },
-  ...timeouts,
-};
 
 export default defineConfig({
   test: {
@@ -61,13 +53,17 @@ export default defineConfig({
         test: {
           name: 'node',
           include: [...portable, 'test/node/**/*.test.js'],
-          exclude: [...mesaOnly, ...mesaIfThere],
+          exclude: hasMesa ? [] : mesaOnly,
+          // Mesa's llvmpipe, through OpenGL ES: a second shader compiler, which keeps what it has compiled on disk.
+          env: hasMesa ? { GRAMIAN_TEST_ADAPTER: 'mesa' } : {},
+          // Loading the source afresh for each file would take an eighth of the run.
+          isolate: false,
+          unstubEnvs: true,
           ...timeouts,
         },
       },
       inChromium('chromium', [...portable, 'test/browser/isolated.test.js', 'test/browser/webgl.test.js'], isolation),
       inChromium('chromium-plain', ['test/browser/plain.test.js'], {}),
-      ...(process.env.GRAMIAN_TEST_ALL ? [{ test: mesa }] : []),
     ],
   },
 });

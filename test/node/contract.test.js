@@ -2,8 +2,9 @@
 import { Matrix } from 'ml-matrix';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { backendsOf } from '../../src/engine/run.ts';
-import { createEngine, loadModel, methods } from '../../src/index.ts';
+import { loadModel, methods } from '../../src/index.ts';
 import { readLibsvm } from '../../src/io/index.ts';
+import { engineOn } from '../support/devices.js';
 import { toCsr, toLibsvmText } from '../support/generate.js';
 import { largestDifference, relativeError } from '../support/oracle.js';
 import { TASKS } from '../support/tasks.js';
@@ -11,7 +12,7 @@ import { traitsOf } from '../support/traits.js';
 
 const engines = {};
 beforeAll(async () => {
-  for (const backend of ['reference', 'cpu', 'webgpu']) engines[backend] = await createEngine({ backend });
+  for (const backend of ['reference', 'cpu', 'webgpu']) engines[backend] = await engineOn(backend);
 });
 afterAll(() => {
   for (const engine of Object.values(engines)) engine.dispose();

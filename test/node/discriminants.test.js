@@ -3,8 +3,9 @@ import { EigenvalueDecomposition, Matrix, solve } from 'ml-matrix';
 import { describe, expect, test } from 'vitest';
 import { checkerboard, kernelMatrix, reflectedKernel } from '../../reproduce/checkerboard.js';
 import { encodeContainer } from '../../src/data/container.ts';
-import { createEngine, FisherDiscriminant, loadModel, QuadraticDiscriminant, SVC } from '../../src/index.ts';
+import { FisherDiscriminant, loadModel, QuadraticDiscriminant, SVC } from '../../src/index.ts';
 import { bestThreshold, errorOf, pairwiseBiases, refinedBiases } from '../../src/methods/discriminant/biases.ts';
+import { engineOn } from '../support/devices.js';
 import { blobs } from '../support/generate.js';
 import { dot, kernelOf, largestDifference, largestMagnitude, total } from '../support/oracle.js';
 
@@ -100,7 +101,7 @@ describe('the quadratic distances', () => {
       ).predict(X);
       const scores = [];
       for (const backend of ['reference', 'cpu', 'webgpu']) {
-        const engine = await createEngine({ backend });
+        const engine = await engineOn(backend);
         const model = await new QuadraticDiscriminant({ variant, alpha: 0.01, folds: 3 }).fit(X, y, { engine });
         scores.push(await model.decisionFunction(held, { engine }));
         engine.dispose();

@@ -2,6 +2,7 @@
 import { Matrix, solve } from 'ml-matrix';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createEngine, KernelRidge, NuSVC, NuSVR, OneClassSVM, rbf, SVC, SVR } from '../../src/index.ts';
+import { engineOn } from '../support/devices.js';
 import { blobs, randomRows } from '../support/generate.js';
 import {
   coefficientsByRow,
@@ -17,7 +18,7 @@ import { surface } from '../support/tasks.js';
 
 const engines = {};
 beforeAll(async () => {
-  for (const backend of ['reference', 'cpu', 'webgpu']) engines[backend] = await createEngine({ backend });
+  for (const backend of ['reference', 'cpu', 'webgpu']) engines[backend] = await engineOn(backend);
 });
 afterAll(() => {
   for (const engine of Object.values(engines)) engine.dispose();

@@ -2,16 +2,8 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { assignFolds } from '../../src/data/folds.ts';
 import { seededRandom } from '../../src/data/random.ts';
-import {
-  createEngine,
-  IndefiniteSVC,
-  joinViews,
-  loadModel,
-  Pipeline,
-  PrimalMKL,
-  rbf,
-  sigmoid,
-} from '../../src/index.ts';
+import { IndefiniteSVC, joinViews, loadModel, Pipeline, PrimalMKL, rbf, sigmoid } from '../../src/index.ts';
+import { engineOn } from '../support/devices.js';
 import { blobs } from '../support/generate.js';
 import { bank, matrices, X, y } from '../support/mkl-fixture.js';
 import { coefficientsByRow, dot, kernelOf, largestDifference, total } from '../support/oracle.js';
@@ -172,7 +164,7 @@ describe('on a bank', () => {
   test.each(['reference', 'cpu'])(
     'signed weights give the Gaussian combination on %s, and are saved',
     async (backend) => {
-      const engine = await createEngine({ backend });
+      const engine = await engineOn(backend);
       const kernels = [1, 5, 2].map((width) => rbf({ gamma: 1 / width }));
       const [a, b, c] = kernels.map(kernelOf);
       const model = await loadModel((await train({ kernels, weights: [1, 1, -1] }, X, y, { engine })).save());

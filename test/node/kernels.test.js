@@ -2,7 +2,6 @@
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import {
   chiSquared,
-  createEngine,
   custom,
   intersection,
   kernelProduct,
@@ -18,6 +17,7 @@ import {
   SVC,
   scaled,
 } from '../../src/index.ts';
+import { engineOn } from '../support/devices.js';
 import { toCsr } from '../support/generate.js';
 import { dot, kernelOf, largestDifference, relativeError, total } from '../support/oracle.js';
 import { TASKS } from '../support/tasks.js';
@@ -25,7 +25,7 @@ import { traitsOf } from '../support/traits.js';
 
 const engines = {};
 beforeAll(async () => {
-  for (const backend of ['reference', 'cpu', 'webgpu']) engines[backend] = await createEngine({ backend });
+  for (const backend of ['reference', 'cpu', 'webgpu']) engines[backend] = await engineOn(backend);
 });
 afterAll(() => {
   for (const engine of Object.values(engines)) engine.dispose();

@@ -132,6 +132,7 @@ describe.each(ENTRIES)('%s in Chromium', (entry) => {
   const onOneThread = { value: TRAINED, workers: ownWorkers(entry) };
   const onTwoThreads = { value: TRAINED, workers: ownWorkers(entry) + 1 };
   const onGpu = { value: { ...TRAINED, backend: 'webgpu' } };
+  const policy = readFileSync(join(root, 'docs/browser.md'), 'utf8').match(/^Content-Security-Policy: (.+)$/m)[1];
   const GPU_PAGE = 'index.html?backend=webgpu&rows=200';
 
   async function visitUnder(policy, page = 'index.html') {
@@ -148,10 +149,10 @@ describe.each(ENTRIES)('%s in Chromium', (entry) => {
     expect(existsSync(join(app, 'node_modules/.vite/deps', `${entry.replace('/', '_')}.js`))).toBe(true);
   });
 
-  test("works in Vite's build, on threads and on WebGPU", async () => {
+  test("works in Vite's build under the documented policy, on threads and on WebGPU", async () => {
     writePage(entry);
     await build({ root: app, configFile: false, logLevel: 'error' });
-    const origin = await serveFolder(join(app, 'dist'), ISOLATION);
+    const origin = await serveFolder(join(app, 'dist'), { ...ISOLATION, 'Content-Security-Policy': policy });
     expect(await visit(`${origin}/index.html`)).toMatchObject(onTwoThreads);
     expect(await visit(`${origin}/${GPU_PAGE}`)).toMatchObject(onGpu);
   });
@@ -161,14 +162,11 @@ describe.each(ENTRIES)('%s in Chromium', (entry) => {
     expect(await visit(`${await serveFolder(app, ISOLATION)}/index.html`)).toMatchObject(onTwoThreads);
   });
 
-  const policy = readFileSync(join(root, 'docs/browser.md'), 'utf8').match(/^Content-Security-Policy: (.+)$/m)[1];
-
   test('works under exactly the documented content-security policy', async () => {
     const { value, workers } = await visitUnder(policy);
     expect({ value, workers }).toMatchObject(onTwoThreads);
     // Work on the page's own thread gives the event loop about one turn for each report of progress.
     if (entry === 'gramian/worker') expect(value.turns).toBeGreaterThan(10 * value.progressCalls);
-    expect(await visitUnder(policy, GPU_PAGE)).toMatchObject(onGpu);
   });
 
   test('falls back to plain loops where the policy forbids WebAssembly', async () => {

@@ -2,9 +2,10 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { circle, rotation } from '../../reproduce/prior-knowledge.js';
 import { withSession } from '../../src/engine/run.ts';
-import { createEngine, InvariantSVC, KernelPCA, loadModel, polynomial, rbf, SVC, VicinalSVC } from '../../src/index.ts';
+import { InvariantSVC, KernelPCA, loadModel, polynomial, rbf, SVC, VicinalSVC } from '../../src/index.ts';
 import { logRisk } from '../../src/solvers/vicinal/risk.ts';
 import { Slopes } from '../../src/solvers/vicinal/slopes.ts';
+import { engineOn } from '../support/devices.js';
 import { blobs, normalSource, randomRows, randomVector, toRows } from '../support/generate.js';
 import { dot, kernelOf, largestDifference, total } from '../support/oracle.js';
 
@@ -206,7 +207,7 @@ test.each([{}, { rank: 30 }, { rank: 30, approximation: 'nystrom' }, { solver: '
 );
 
 test('the solvers that are not defaults give the same model on every backend', async () => {
-  const engines = await Promise.all(['reference', 'webgpu'].map((backend) => createEngine({ backend })));
+  const engines = await Promise.all(['reference', 'webgpu'].map((backend) => engineOn(backend)));
   const estimators = [
     ...['newton', 'parzen'].map((solver) => new VicinalSVC({ solver, tol: 1e-7 })),
     ...['exact', 'kernel-pca', 'virtual'].map(

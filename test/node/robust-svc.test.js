@@ -3,13 +3,14 @@ import { EigenvalueDecomposition, Matrix } from 'ml-matrix';
 import { describe, expect, test } from 'vitest';
 import { uncertainKernels } from '../../reproduce/uncertain-kernels.js';
 import { toMatrix } from '../../src/data/input.ts';
-import { createEngine, joinViews, loadModel, RobustSVC, rbf, SVC } from '../../src/index.ts';
+import { joinViews, loadModel, RobustSVC, rbf, SVC } from '../../src/index.ts';
 import { runBankFit } from '../../src/methods/bank/fit.ts';
 import { perturbedCopies } from '../../src/methods/mkl/robust/perturb.ts';
 import { leastMargin, randomWeights } from '../../src/methods/mkl/robust/rules.ts';
 import { hingeFormulation } from '../../src/methods/svm/two-class.ts';
 import { solveFss } from '../../src/solvers/uncertain-kernel/fss.ts';
 import { varianceProxy } from '../../src/solvers/uncertain-kernel/noise-bounds.ts';
+import { engineOn } from '../support/devices.js';
 import { blobs, randomRows, toCsr, toRows } from '../support/generate.js';
 import { matrices, X, y } from '../support/mkl-fixture.js';
 import { coefficientsByRow, dot, kernelOf, largestDifference, relativeError, total } from '../support/oracle.js';
@@ -248,7 +249,7 @@ describe('a tolerance on the rows', () => {
     const repeat = (items) => items.flatMap((item, i) => new Array(sampleWeight[i]).fill(item));
     const expected = await outputs(await estimator.fit(toCsr(repeat(data.X)), repeat(data.y)), fresh);
     for (const backend of ['reference', 'cpu', 'webgpu']) {
-      const engine = await createEngine({ backend });
+      const engine = await engineOn(backend);
       const model = await estimator.fit(data.X, data.y, { sampleWeight, engine });
       expect(largestDifference(await outputs(model, fresh), expected)).toBeLessThan(1e-4);
       engine.dispose();

@@ -90,8 +90,8 @@ describe('an SVM that shares its work gets the scores of separate fits', () => {
     ['too little memory for tiles', () => createEngine({ backend: 'cpu', memoryBytes: 600_000 })],
     ['reference', () => engineOn('reference')],
     ['webgpu', () => engineOn('webgpu')],
-  ])('with %s', async (_name, open) => {
-    const [engine, data] = [await open(), blobs({ rows: 240, spread: 2 })];
+  ])('with %s', async (name, open) => {
+    const [engine, data] = [await open(), blobs({ rows: name === 'webgpu' ? 80 : 240, spread: 2 })];
     const options = { space, scoring: 'roc-auc' };
     const found = await tune(new SVC(tight), data.X, data.y, { ...options, engine });
     engine.dispose();

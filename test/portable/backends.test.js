@@ -34,7 +34,7 @@ const CONFIGURATIONS = [
         ['webgl, small textures', onWebGl(48)],
       ]
     : []),
-].filter(([name]) => (onMesa ? name.startsWith('webgpu') : inChromium || !name.startsWith('webgpu')));
+].filter(([name]) => onMesa || inChromium || !name.startsWith('webgpu'));
 
 const TOLERANCE = { f32: 1e-5, f64: 1e-13 };
 const KERNELS = [
