@@ -1,9 +1,7 @@
 // Dense f64 linear algebra beside ml-matrix, which takes some minutes.
 import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
-import { build } from 'vite';
-import { root } from '../../scripts/project.js';
-import { job, scratch } from '../harness.js';
+import { bundleInternals } from '../bundle.js';
+import { job } from '../harness.js';
 
 const WORKS = {
   cholesky: 'Cholesky factor',
@@ -12,20 +10,8 @@ const WORKS = {
   eigen: 'eigenvalues and eigenvectors',
 };
 
-async function bundleRoutines() {
-  const lib = { formats: ['es'], entry: join(root, 'bench/jobs/dense-entry.js'), fileName: () => 'dense.mjs' };
-  const rolldownOptions = { external: ['gpu.js'], output: { codeSplitting: false } };
-  await build({
-    root,
-    configFile: false,
-    logLevel: 'error',
-    build: { lib, rolldownOptions, outDir: scratch('dense') },
-  });
-  return join(scratch('dense'), 'dense.mjs');
-}
-
 export async function dense(n = 2000) {
-  const input = { bundle: await bundleRoutines(), n, works: Object.keys(WORKS) };
+  const input = { bundle: await bundleInternals(), n, works: Object.keys(WORKS) };
   const cores = Math.min(16, availableParallelism());
   const [one, all, peer] = [1, cores, undefined].map((threads) => job('dense.js', { ...input, threads }));
   const rows = Object.entries(WORKS).map(([work, title]) => ({

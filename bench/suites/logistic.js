@@ -1,22 +1,7 @@
 // The logistic methods: choosing parameters, the matrix-free solver, and inexact against exact CCCP.
 import { libsvmFile } from '../data.js';
-import { job, Missing } from '../harness.js';
-
-/** The built package is only there once the run has begun. */
-async function load() {
-  const [library, protocol, { loadRows, MissingData }] = await Promise.all([
-    import('gramian'),
-    import('../../reproduce/protocol.js'),
-    import('../../reproduce/data.js'),
-  ]);
-  const parts = async (name, size) => {
-    const rows = await loadRows(name).catch((error) => {
-      throw error instanceof MissingData ? new Missing(error.message) : error;
-    });
-    return protocol.split(rows, size, 1);
-  };
-  return { ...library, ...protocol, parts };
-}
+import { job } from '../harness.js';
+import { loadLibrary } from '../library.js';
 
 /** A row for each value of an option. The first value is the baseline. */
 async function compare(Method, options, name, values, data, { train, test }) {
@@ -38,7 +23,7 @@ async function compare(Method, options, name, values, data, { train, test }) {
 }
 
 export async function logistic() {
-  const { KernelLogistic, IndefiniteLogistic, parts, ranged, standardised } = await load();
+  const { KernelLogistic, IndefiniteLogistic, parts, ranged, standardised } = await loadLibrary();
   const [selection, inexact] = [[], []];
   for (const [name, size] of Object.entries({ 'banana.csv': 400, 'pima.csv': 468, 'german.numer.libsvm': 700 })) {
     const searches = ['10-fold', 'loo-nelder-mead', 'loo-gradient'];

@@ -2,10 +2,15 @@
 import fc from 'fast-check';
 import { Matrix, solve } from 'ml-matrix';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { toMatrix } from '../../src/data/input.ts';
 import { seededRandom } from '../../src/data/random.ts';
+import { openKernel } from '../../src/engine/kernel-operator.ts';
+import { withSession } from '../../src/engine/run.ts';
 import { linear, loadModel, rbf, SVC, sigmoid, tune } from '../../src/index.ts';
-import { boundMultipliers, descendOnFace } from '../../src/solvers/descent/projected-cg.ts';
+import { hingeFormulation } from '../../src/methods/svm/two-class.ts';
+import { boundMultipliers, descendOnFace, projectedCg } from '../../src/solvers/descent/projected-cg.ts';
 import { Lagrangian } from '../../src/solvers/descent/unconstrained-lagrangian.ts';
+import { solveSmo } from '../../src/solvers/smo/smo.ts';
 import { DualState } from '../../src/solvers/smo/state.ts';
 import { engineOn } from '../support/devices.js';
 import { blobs, randomRows, randomVector, toCsr } from '../support/generate.js';
@@ -164,6 +169,26 @@ describe('the steps of projected CG', () => {
       last = value;
     }
     expect(last).toBeLessThan(0);
+  });
+
+  test('the solution does not depend on k and l', async () => {
+    const { X, y } = noisy;
+    const [negative, positive] = [0, 1].map((label) => [Int32Array.from(y.keys()).filter((i) => y[i] === label)]);
+    const problem = () => hingeFormulation(new Float64Array(y.length).fill(5)).problem({ negative, positive });
+    const [tuned, ...fixed] = await withSession({}, 0, async (session) => {
+      const kernel = openKernel(session, rbf({ gamma: 0.3 }), toMatrix(X));
+      const solutions = [];
+      for (const pace of [undefined, 2, 7, 200]) {
+        const handover = { descent: (task) => projectedCg(task, pace), stepsAVariable: 0 };
+        solutions.push(...(await solveSmo(session, kernel, [problem], { tolerance: 1e-7, handover })));
+      }
+      return solutions;
+    });
+    for (const { status, beta, dualObjective } of fixed) {
+      expect(status).toBe('converged');
+      expect(relativeError(dualObjective, tuned.dualObjective)).toBeLessThan(1e-12);
+      expect(largestDifference(beta, tuned.beta)).toBeLessThan(1e-4);
+    }
   });
 
   test("the bounds' multipliers are the least-squares ones", () => {
