@@ -22,6 +22,7 @@ const library = {
     entry: {
       index: 'src/index.ts',
       engine: 'src/engine/index.ts',
+      filtering: 'src/methods/filtering/index.ts',
       io: 'src/io/index.ts',
       worker: 'src/worker/index.ts',
     },

@@ -1,6 +1,6 @@
 /** From saved bytes to a checked model, for any table of methods. */
-import { fromBase64 } from '../data/base64.js';
-import { decodeContainer, invalidModel, type ModelJson } from '../data/container.js';
+import { invalidModel } from '../data/container.js';
+import { decodeSaved, type SavedModel } from '../data/decode-saved.js';
 import { isRecord, readOptions, rule } from '../data/options.js';
 import { expectSaved } from '../data/saved.js';
 import { GramianError, messageOf, show } from '../errors.js';
@@ -9,19 +9,7 @@ import type { Model } from '../methods/model.js';
 import { ObjectPipelineModel, type ObjectPipelineState } from '../methods/objects/object-pipeline-model.js';
 import { type AnyModel, PipelineModel, type PipelineState } from '../methods/pipeline.js';
 
-/** The result of `model.save()`, of `JSON.stringify(model)`, or of parsing the latter. */
-export type SavedModel = Uint8Array | ArrayBuffer | Blob | ModelJson | string;
-
-async function toBytes(saved: unknown): Promise<Uint8Array> {
-  if (ArrayBuffer.isView(saved)) return new Uint8Array(saved.buffer, saved.byteOffset, saved.byteLength);
-  if (saved instanceof ArrayBuffer) return new Uint8Array(saved);
-  if (saved instanceof Blob) return new Uint8Array(await saved.arrayBuffer());
-  const json = typeof saved === 'string' && saved.trimStart().startsWith('{') ? JSON.parse(saved) : saved;
-  if (isRecord(json) && json.format === 'gramian-model') return fromBase64(String(json.base64));
-  throw invalidModel(
-    `expected the bytes from save() or the text from JSON.stringify(model), and received ${show(saved)}`,
-  );
-}
+export type { SavedModel };
 
 export interface LoadOptions {
   /** The functions of the model's custom kernels, by name. A file never holds code. */
@@ -86,15 +74,7 @@ export async function openAny(
   const byName = rule<never>('an object of functions', isRecord)(undefined);
   const { kernels, distances } = readOptions<LoadOptions>('loadModel', { kernels: byName, distances: byName }, options);
   try {
-    const bytes = await toBytes(saved);
-    // JSON that was written to a file comes back as bytes.
-    const isJson = bytes[0] === '{'.charCodeAt(0);
-    return restoreAny(
-      known,
-      decodeContainer(isJson ? await toBytes(new TextDecoder().decode(bytes)) : bytes, borrow),
-      kernels,
-      distances,
-    );
+    return restoreAny(known, await decodeSaved(saved, borrow), kernels, distances);
   } catch (error) {
     if (error instanceof MissingKernel) throw error;
     if (error instanceof GramianError && (error.code === 'INVALID_MODEL' || error.code === 'MODEL_TOO_NEW'))

@@ -1,6 +1,6 @@
 /**
- * Block Lanczos with full reorthogonalisation (Golub and Van Loan, "Matrix Computations"). A block has at
- * least as many vectors as there are pairs to find, so no copy of a repeated eigenvalue is missed.
+ * Block Lanczos with full reorthogonalisation (Golub and Van Loan, "Matrix Computations"). By default a block
+ * has at least as many vectors as there are pairs to find, so no copy of a repeated eigenvalue is missed.
  */
 import { type DenseMatrix, range } from '../data/matrix.js';
 import { type Random, seededRandom } from '../data/random.js';
@@ -8,6 +8,7 @@ import { addScaled, dot, gather, maxAbs, norm } from '../data/vector.js';
 import type { Session } from '../engine/session.js';
 import { multiply } from './dense.js';
 import { symmetricEigen, unitScale } from './eigen.js';
+import { appendRows, asRows, removeParts, rescale, rowsOf } from './rows.js';
 
 export interface LanczosProblem {
   /** M v, for a symmetric M. */
@@ -25,6 +26,8 @@ export interface LanczosProblem {
   readonly maxSteps?: number;
   /** Vectors in a block beyond `count`. They save steps, which pays where a batch costs little more than one vector. */
   readonly extraVectors?: number;
+  /** Replaces `count + extraVectors`. A block below `count` takes fewer products, but may miss a repeated eigenvalue. */
+  readonly blockSize?: number;
   readonly seed?: number;
   onStep?(steps: number, residual: number): void;
 }
@@ -39,18 +42,9 @@ export interface LanczosResult {
   readonly status: 'converged' | 'max-iterations';
 }
 
-const asRows = (data: Float64Array, width: number): DenseMatrix => ({ data, shape: [data.length / width, width] });
-
-function rowsOf({ data, shape: [rows, width] }: DenseMatrix): Float64Array[] {
-  return Array.from({ length: rows }, (_, i) => data.subarray(i * width, (i + 1) * width));
-}
-
-function rescale(v: Float64Array, factor: number): void {
-  for (let i = 0; i < v.length; i++) v[i] *= factor;
-}
-
 /** Removes from the rows of `block` their parts along the rows of `basis`, and gives the sizes of those parts. */
 async function project(session: Session, block: DenseMatrix, basis: DenseMatrix): Promise<DenseMatrix> {
+  if (block.shape[0] === 1) return { data: removeParts(block.data, basis), shape: [1, basis.shape[0]] };
   const parts = await multiply(session, block, basis, { transposeB: true });
   addScaled(block.data, -1, (await multiply(session, parts, basis)).data);
   return parts;
@@ -94,7 +88,7 @@ async function applyOperator(problem: LanczosProblem, block: DenseMatrix): Promi
 export async function lanczos(session: Session, problem: LanczosProblem): Promise<LanczosResult> {
   const { size: n, count = 1, which = 'largest', tolerance = 1e-10, maxSteps = 300, extraVectors = 0 } = problem;
   const random = seededRandom(problem.seed ?? 0);
-  let block = asRows(new Float64Array(Math.min(n, count + extraVectors) * n), n);
+  let block = asRows(new Float64Array(Math.min(n, problem.blockSize ?? count + extraVectors) * n), n);
   let basis = asRows(new Float64Array(0), n);
   /** Row j holds v_i' M v_j for i up to j. */
   const projected: Float64Array[] = [];
@@ -106,14 +100,14 @@ export async function lanczos(session: Session, problem: LanczosProblem): Promis
       const [before, width] = [basis.shape[0], block.shape[0]];
       const m = before + width;
       release();
-      release = session.reserve(8 * m * (3 * n + 6 * m), `A Lanczos basis of ${m} vectors`);
+      release = session.reserve(
+        8 * Math.max(m, Math.min(n, count)) * (3 * n + 6 * m),
+        `A Lanczos basis of ${m} vectors`,
+      );
       await orthonormalise(session, block, random);
       do await project(session, block, basis);
       while (!(await orthonormalise(session, block, random)));
-      const grown = new Float64Array(m * n);
-      grown.set(basis.data);
-      grown.set(block.data, before * n);
-      basis = asRows(grown, n);
+      basis = appendRows(basis, block.data, Math.min(n, count));
 
       const images = await applyOperator(problem, block);
       const unit = unitScale(maxAbs(images.data));
@@ -123,7 +117,7 @@ export async function lanczos(session: Session, problem: LanczosProblem): Promis
       block = asRows(images.data.subarray(0, Math.min(width, n - m) * n), n);
 
       const isLast = m === n || steps >= maxSteps;
-      if (steps < nextCheck && !isLast) continue;
+      if ((steps < nextCheck || m < count) && !isLast) continue;
       // A check costs m^3, so checks thin out where that would outweigh the steps.
       nextCheck = steps + Math.min(steps / 4, (m * m) / (n * width));
       const small = new Float64Array(m * m);

@@ -11,6 +11,8 @@ export interface PcgProblem {
   /** Stop when |rhs - M x| is at most this. */
   readonly tolerance: number;
   readonly maxSteps: number;
+  /** Called after x has moved by `length` times `direction`. It may correct the new `residual` in place. */
+  onStep?(direction: Float64Array, length: number, residual: Float64Array): void;
 }
 
 export interface PcgResult {
@@ -23,7 +25,8 @@ export interface PcgResult {
 }
 
 /** Preconditioned conjugate gradients for M x = rhs, with one product a step. */
-export async function pcg({ multiply, precondition, rhs, start, tolerance, maxSteps }: PcgProblem): Promise<PcgResult> {
+export async function pcg(problem: PcgProblem): Promise<PcgResult> {
+  const { multiply, precondition, rhs, start, tolerance, maxSteps, onStep } = problem;
   const x = start?.slice() ?? new Float64Array(rhs.length);
   const r = start ? addScaled(rhs.slice(), -1, await multiply(x)) : rhs.slice();
   let direction = new Float64Array(rhs.length);
@@ -40,6 +43,7 @@ export async function pcg({ multiply, precondition, rhs, start, tolerance, maxSt
     if (!(length > 0 && length < Infinity)) return { x, steps, residual, status: 'breakdown' };
     addScaled(x, length, direction);
     addScaled(r, -length, image);
+    onStep?.(direction, length, r);
     previous = rz;
   }
 }

@@ -7,8 +7,9 @@ import { withSession } from '../../engine/run.js';
 import { type Kernel, type KernelInput, toKernel } from '../../kernels/kernel.js';
 import { resolveKernel } from '../../kernels/resolve.js';
 import { eigenBytes, symmetricEigen } from '../../linalg/eigen.js';
+import { symmetrise } from '../../linalg/rows.js';
 import { checkedLater, type RunOptions, readRunOptions } from '../estimator.js';
-import { centreKernel, roundingFloor, symmetrise, wholeKernel } from './spectrum.js';
+import { centreKernel, roundingFloor, wholeKernel } from './spectrum.js';
 
 export interface DiagnoseKernelOptions extends RunOptions {
   /** Default: rbf. */

@@ -1,28 +1,16 @@
 /** The whole kernel matrix of some rows, its centring, and where its spectrum ends in rounding error. */
+
 import { type Matrix, range } from '../../data/matrix.js';
 import { maxAbs, sum } from '../../data/vector.js';
 import { openKernel } from '../../engine/kernel-operator.js';
 import { type KernelOperator, TYPICAL_ERROR_SHARE } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import type { Kernel } from '../../kernels/kernel.js';
+import { symmetrise } from '../../linalg/rows.js';
 
 /** The usual rounding error of one entry in f64. */
 export function entryNoise(operator: KernelOperator): number {
   return TYPICAL_ERROR_SHARE * operator.entryError.f64;
-}
-
-/** Replaces K by (K + K') / 2, and gives the largest |K_ij - K_ji|. */
-export function symmetrise(K: Float64Array, n: number): number {
-  let largest = 0;
-  for (let i = 0; i < n; i++) {
-    for (let j = 0; j < i; j++) {
-      const difference = K[j * n + i] - K[i * n + j];
-      largest = Math.max(largest, Math.abs(difference));
-      K[i * n + j] += difference / 2;
-      K[j * n + i] = K[i * n + j];
-    }
-  }
-  return largest;
 }
 
 /** K in f64, made exactly symmetric. The caller counts its memory. */

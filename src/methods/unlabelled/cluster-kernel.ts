@@ -5,10 +5,11 @@ import { withSession } from '../../engine/run.js';
 import type { Session } from '../../engine/session.js';
 import { type Kernel, type KernelInput, toKernel } from '../../kernels/kernel.js';
 import { resolveKernel } from '../../kernels/resolve.js';
+import { symmetrise } from '../../linalg/rows.js';
 import { clusterBytes, clusterRows, type Transfer } from '../../solvers/cluster-kernel.js';
 import type { RunOptions } from '../estimator.js';
 import { usualGamma } from '../ridge/automatic.js';
-import { symmetrise, wholeKernel } from '../spectral/spectrum.js';
+import { wholeKernel } from '../spectral/spectrum.js';
 import { readCallOptions } from './call-options.js';
 
 export interface ClusterOptions {

@@ -7,6 +7,7 @@ import { tableOperator } from '../../engine/opaque-kernels.js';
 import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import { GramianError } from '../../errors.js';
+import { symmetrise } from '../../linalg/rows.js';
 import { clusterRows, hasCut } from '../../solvers/cluster-kernel.js';
 import { factorWithRidge } from '../../solvers/ridge/basis.js';
 import { leaveOneOutValues } from '../../solvers/span.js';
@@ -23,7 +24,6 @@ import {
 import { buildExpansion, type Term } from '../expansion.js';
 import { type ClassWeight, classWeightRule, type LabelledRows, toLabelledRows } from '../labelled-rows.js';
 import { chooseClass, dichotomies, type MultiClass } from '../multiclass.js';
-import { symmetrise } from '../spectral/spectrum.js';
 import { runSmo, smoOutcome, toCosts } from '../svm/smo-fit.js';
 import { hasBothSides, hingeFormulation, signedGroups, toTerms } from '../svm/two-class.js';
 import { withUnlabelled } from '../unlabelled.js';

@@ -15,12 +15,13 @@ import type { Session } from '../../engine/session.js';
 import type { Cholesky } from '../../linalg/cholesky.js';
 import { gramOf } from '../../linalg/dense.js';
 import { pcg } from '../../linalg/pcg.js';
+import { transposed } from '../../linalg/rows.js';
 import { halfSolveMany } from '../../linalg/triangular.js';
 import { Landmarks } from '../landmarks.js';
 import { relativeGap } from '../status.js';
 import type { Curved } from './newton.js';
 import type { Accuracy, InnerSolution, WeightProblem } from './problem.js';
-import { factorRidge, inverseOf, type RidgeRows, transposed } from './ridge-system.js';
+import { factorRidge, inverseOf, type RidgeRows } from './ridge-system.js';
 
 export interface RidgeSolution extends InnerSolution {
   readonly coefficients: Float64Array;

@@ -1,9 +1,9 @@
 /** Direct solution of (K + diag(ridge)) A = Y for many right-hand sides, which lie end to end. */
 
-import type { DenseMatrix } from '../../data/matrix.js';
 import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import { Cholesky } from '../../linalg/cholesky.js';
+import { transposed } from '../../linalg/rows.js';
 import { solveMany } from '../../linalg/triangular.js';
 import type { Inverse } from '../landmarks.js';
 
@@ -14,12 +14,6 @@ export interface RidgeRows {
 
 /** The matrix is computed in this many bands, each from the diagonal on. */
 const BANDS = 8;
-
-export function transposed({ data, shape: [height, width] }: DenseMatrix): DenseMatrix {
-  const out = new Float64Array(data.length);
-  for (let i = 0; i < height; i++) for (let j = 0; j < width; j++) out[j * height + i] = data[i * width + j];
-  return { data: out, shape: [width, height] };
-}
 
 /** Factors the system in `room`. Undefined if it is not positive definite. */
 export async function factorRidge(
