@@ -131,7 +131,7 @@ export async function lanczosFactor(
   random: Random,
 ): Promise<DenseMatrix> {
   const seed = Math.floor(random() * 2 ** 32);
-  const problem = { multiply: times, size, count: rank, blockSize: 1, maxSteps: rank, seed };
+  const problem = { multiply: times, size, count: rank, single: true, maxSteps: rank, seed };
   return rootOfPairs(await lanczos(session, problem), size);
 }
 

@@ -26,8 +26,8 @@ export interface LanczosProblem {
   readonly maxSteps?: number;
   /** Vectors in a block beyond `count`. They save steps, which pays where a batch costs little more than one vector. */
   readonly extraVectors?: number;
-  /** Replaces `count + extraVectors`. A block below `count` takes fewer products, but may miss a repeated eigenvalue. */
-  readonly blockSize?: number;
+  /** One vector a step, whatever `count` is. That takes fewer products, but may miss copies of an eigenvalue. */
+  readonly single?: boolean;
   readonly seed?: number;
   onStep?(steps: number, residual: number): void;
 }
@@ -44,10 +44,17 @@ export interface LanczosResult {
 
 /** Removes from the rows of `block` their parts along the rows of `basis`, and gives the sizes of those parts. */
 async function project(session: Session, block: DenseMatrix, basis: DenseMatrix): Promise<DenseMatrix> {
-  if (block.shape[0] === 1) return { data: removeParts(block.data, basis), shape: [1, basis.shape[0]] };
   const parts = await multiply(session, block, basis, { transposeB: true });
   addScaled(block.data, -1, (await multiply(session, parts, basis)).data);
   return parts;
+}
+
+/** Like `project`, for the image of the basis's last vector. In single steps it has parts along the last two only. */
+function projectOnLastTwo(image: Float64Array, { data, shape: [m, n] }: DenseMatrix): DenseMatrix {
+  const first = Math.max(0, m - 2);
+  const parts = new Float64Array(m);
+  parts.set(removeParts(image, asRows(data.subarray(first * n), n)), first);
+  return asRows(parts, m);
 }
 
 /** Gram-Schmidt on rows of about unit size; one that vanishes is drawn anew. Gives whether none lost much length. */
@@ -87,8 +94,9 @@ async function applyOperator(problem: LanczosProblem, block: DenseMatrix): Promi
 /** Extreme eigenpairs of a symmetric operator. The basis, which grows by a block a step, is counted in the session. */
 export async function lanczos(session: Session, problem: LanczosProblem): Promise<LanczosResult> {
   const { size: n, count = 1, which = 'largest', tolerance = 1e-10, maxSteps = 300, extraVectors = 0 } = problem;
-  const random = seededRandom(problem.seed ?? 0);
-  let block = asRows(new Float64Array(Math.min(n, problem.blockSize ?? count + extraVectors) * n), n);
+  const { single = false, seed = 0 } = problem;
+  const random = seededRandom(seed);
+  let block = asRows(new Float64Array(Math.min(n, single ? 1 : count + extraVectors) * n), n);
   let basis = asRows(new Float64Array(0), n);
   /** Row j holds v_i' M v_j for i up to j. */
   const projected: Float64Array[] = [];
@@ -105,15 +113,17 @@ export async function lanczos(session: Session, problem: LanczosProblem): Promis
         `A Lanczos basis of ${m} vectors`,
       );
       await orthonormalise(session, block, random);
-      do await project(session, block, basis);
-      while (!(await orthonormalise(session, block, random)));
+      do {
+        if (single) removeParts(block.data, basis);
+        else await project(session, block, basis);
+      } while (!(await orthonormalise(session, block, random)));
       basis = appendRows(basis, block.data, Math.min(n, count));
 
       const images = await applyOperator(problem, block);
       const unit = unitScale(maxAbs(images.data));
       scale ||= unit;
       rescale(images.data, scale);
-      projected.push(...rowsOf(await project(session, images, basis)));
+      projected.push(...rowsOf(single ? projectOnLastTwo(images.data, basis) : await project(session, images, basis)));
       block = asRows(images.data.subarray(0, Math.min(width, n - m) * n), n);
 
       const isLast = m === n || steps >= maxSteps;

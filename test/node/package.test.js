@@ -66,6 +66,19 @@ async function expectTrainsWithThreads(folder) {
 describe('in Node', () => {
   test('the tarball trains with threads, through both imports and the command', () => expectTrainsWithThreads(app));
 
+  test("gramian/filtering runs on the main entry's engine, and shares its errors", async () => {
+    const script = `
+      import { createEngine, GramianError } from 'gramian';
+      import { KalmanFilter } from 'gramian/filtering';
+      const model = { transition: 1, transitionCovariance: 1, observation: 1, observationCovariance: 2, initialMean: [0] };
+      const filter = new KalmanFilter({ ...model, solver: 'cg-vkf' });
+      const { mean, report } = await filter.step(await filter.start(), 4, { engine: await createEngine({ backend: 'reference' }) });
+      const refused = await filter.step(null).catch((error) => error instanceof GramianError);
+      console.log(JSON.stringify({ mean: mean[0], backend: report.backend, refused }));`;
+    const result = await node(app, write(app, 'filter.js', script));
+    expect(result).toEqual({ mean: expect.closeTo(2, 12), backend: 'reference', refused: true });
+  });
+
   test('the tarball has no install script, and brings no compiler', () => {
     const { packages } = JSON.parse(readFileSync(join(app, 'package-lock.json')));
     expect(Object.keys(packages).filter((name) => packages[name].hasInstallScript)).toEqual([]);

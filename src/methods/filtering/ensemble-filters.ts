@@ -3,10 +3,11 @@ import { columnMeans, type DenseMatrix } from '../../data/matrix.js';
 import { addScaled } from '../../data/vector.js';
 import { gramOf, multiply } from '../../linalg/dense.js';
 import { sampleRows } from '../../linalg/krylov-factors.js';
-import { add, asRows, rescale, rowsOf, transposed } from '../../linalg/rows.js';
+import { add, rescale, rowsOf, transposed } from '../../linalg/rows.js';
 import { solveMany } from '../../linalg/triangular.js';
 import { type Belief, type Cycle, type Filter, factorOf, INNOVATION, type Observed } from './cycle.js';
 import { correctByPrecision } from './krylov-filters.js';
+import { mapRows } from './linear-map.js';
 
 /** Adds `sign` times v to each row, in place. */
 function shift(A: DenseMatrix, sign: 1 | -1, v: Float64Array): DenseMatrix {
@@ -24,9 +25,9 @@ function copyOf({ data, shape }: DenseMatrix): DenseMatrix {
   return { data: data.slice(), shape };
 }
 
-function moveMembers({ transition }: Cycle, { mean, spread }: Belief): Promise<DenseMatrix> {
-  const deviations = asRows(rescale(spread.data.slice(), Math.sqrt(spread.shape[0])), mean.length);
-  return transition.applyToRows(shift(deviations, 1, mean));
+function moveMembers({ session, transition }: Cycle, { mean, spread }: Belief): Promise<DenseMatrix> {
+  const root = Math.sqrt(spread.shape[0]);
+  return mapRows(session, spread, mean.length, (row) => transition.apply(addScaled(mean.slice(), root, row)));
 }
 
 /** The rows G (y - observation(member) + noise), with G = Z'(Z K') inverse(K Z'Z K' + R). */

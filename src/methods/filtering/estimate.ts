@@ -82,7 +82,7 @@ export class Estimate {
     const { form, step, mean, spread, report } = tree as unknown as EstimateState;
     expectSaved(['dense', 'factor', 'ensemble'].includes(form), 'form');
     expectSaved(Number.isSafeInteger(step) && step >= 0, 'step');
-    expectSaved(isRecord(report), 'report');
+    expectSaved(isRecord(report) && Array.isArray(report.warnings), 'report');
     expectFloats(mean, 'mean');
     expectSaved(mean.length > 0 && Array.isArray(spread?.shape) && spread.shape[1] === mean.length, 'spread');
     const rows = spread.shape[0];

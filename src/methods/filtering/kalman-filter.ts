@@ -92,6 +92,8 @@ export class KalmanFilter {
     const [n, context] = [belief.mean.length, Object.freeze({ step })];
     return this.#estimate(step, y?.length ?? 0, readRunOptions('step', options), async (setting) => {
       const { session } = setting;
+      // A run never shows its first estimate.
+      if (step === 1) for (const warning of belief.report.warnings) session.warn(warning);
       const transition = this.#transition(session, context, n);
       const Q = await this.#Q(session, context, n);
       const observed = y && {

@@ -1,14 +1,5 @@
 /** A Jacobian J, held as a matrix or known by its products. */
-import {
-  addRow,
-  type CsrMatrix,
-  type DenseMatrix,
-  dotRow,
-  isCsr,
-  type Matrix,
-  range,
-  toDense,
-} from '../../data/matrix.js';
+import { addRow, type CsrMatrix, type DenseMatrix, isCsr, type Matrix, range, toDense } from '../../data/matrix.js';
 import { concatIndices, gather, nonZeroPositions } from '../../data/vector.js';
 import type { Session } from '../../engine/session.js';
 import { multiply } from '../../linalg/dense.js';
@@ -48,7 +39,13 @@ export function identity(n: number): DenseMatrix {
 export function matrixTimes(A: Matrix, v: Float64Array): Float64Array {
   if (!isCsr(A)) return rowProducts(A, v);
   const out = new Float64Array(A.shape[0]);
-  for (let i = 0; i < out.length; i++) out[i] = dotRow(A, i, v);
+  const { data, indices, indptr } = A;
+  // Rows are often a handful of entries, for which a call of `dotRow` costs as much as the sum.
+  for (let i = 0, at = 0; i < out.length; i++) {
+    let total = 0;
+    for (const end = indptr[i + 1]; at < end; at++) total += data[at] * v[indices[at]];
+    out[i] = total;
+  }
   return out;
 }
 
