@@ -10,7 +10,7 @@ export const source =
 export const protocol =
   'Lorenz 95: 40 variables, 24 observed, at most 50 CG steps; the mean error over cycles 101 to 400, for three draws of the noise. Heat equation: an S x S grid with a sensor at every 8th node each way, at most 40 CG steps and 50 members; one run of 100 cycles, with the errors at cycles 20 and 100, the mean variance at the end, and the time and peak memory of the process.';
 export const remarks =
-  "The thesis gives its errors as curves. It leaves out the heat equation's time step, source width, sensors and length, so ours are a choice (a step of h² / 5, a width of 0.1), and its times, in MATLAB on another machine, do not compare with ours. Lorenz's observation noise is 0.15 of the climate's deviation, 0.55, for all filters. `cg-kf` solves for few observed values directly, and is then the EKF on Lorenz; with `maxIter` 23 it takes CG. The L-BFGS filters that the thesis compares with are not run.";
+  "The thesis gives its errors as curves. It leaves out the heat equation's time step, source width, sensors and length, so ours are a choice (a step of h² / 5, a width of 0.1), and its times, in MATLAB on another machine, do not compare with ours. Lorenz's observation noise is 0.15 of the climate's deviation, 0.55, for all filters. `cg-kf` solves for few observed values directly, and is then the EKF on Lorenz; with `maxIter` 23 it takes CG, which meets `tol` before it has seen all 24 directions, and the error stays a fifth above the EKF's. The L-BFGS filters that the thesis compares with are not run.";
 
 const LORENZ = [
   ['`kf`', 'the reference', { solver: 'kf' }],

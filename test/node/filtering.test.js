@@ -388,6 +388,35 @@ describe('on a linear model', () => {
     },
   );
 
+  test.each(SOLVERS)('%s reports the chi-squared statistic of the innovation', async (solver) => {
+    const { transition: M, observation: K } = model;
+    const Cp = sandwich(M, model.initialCovariance).add(model.transitionCovariance);
+    const v = column(observations[0]).sub(K.mmul(M).mmul(column(model.initialMean)));
+    const expected = sandwich(v.transpose(), inverse(sandwich(K, Cp).add(model.observationCovariance)));
+    const [seen, unseen] = await runAll({ ...model, solver, ensembleSize: 500 }, [observations[0], null]);
+    expectNear([seen.report.chiSquared], expected, EXACT.includes(solver) ? 1e-9 : 0.15);
+    expect([seen.report.warnings, unseen.report.chiSquared, unseen.report.status]).toEqual([
+      [],
+      undefined,
+      'completed',
+    ]);
+  });
+
+  test('CG-VKF warns when it loses track, for want of noise in the directions that it dropped', async () => {
+    const given = {
+      transition: 1,
+      transitionCovariance: 1e-8,
+      observation: 1,
+      observationCovariance: 1,
+      initialCovariance: 1e4,
+    };
+    const { report } = await lastOf({ ...given, initialMean: [0, 0], solver: 'cg-vkf' }, [
+      [1, 0],
+      [1, 50],
+    ]);
+    expect(report.warnings).toContainEqual(expect.stringContaining('lost track'));
+  });
+
   test('a run says when CG fell short, and when the initial covariance was cut', async () => {
     const [{ report }] = await runAll({ ...model, solver: 'cg-vkf', maxIter: 2 }, observations);
     expect(report).toMatchObject({ solver: 'cg-vkf', status: 'max-iterations', iterations: 2, rank: 2 });

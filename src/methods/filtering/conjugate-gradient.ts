@@ -33,7 +33,7 @@ export interface ConjugateGradientResult {
   readonly forwardFactor: DenseMatrix;
   /** Drawn from N(0, X'X). */
   readonly samples: DenseMatrix;
-  readonly report: Omit<FilterReport, 'solver' | 'rank'>;
+  readonly report: Omit<FilterReport, 'solver' | 'rank' | 'chiSquared'>;
 }
 
 type Operand = MatrixInput | ((v: Float64Array) => VectorResult);

@@ -26,6 +26,12 @@ export interface Solve {
   readonly residual: number;
 }
 
+export interface Outcome extends Belief {
+  readonly solve?: Solve;
+  /** v' inverse(K Cp K' + R) v, for the innovation v. In variational form it is v' inverse(R) v - dx' H dx. */
+  readonly chiSquared?: number;
+}
+
 export interface Setting {
   readonly session: Session;
   readonly options: FilterSettings;
@@ -54,7 +60,7 @@ export interface Filter {
   readonly advice: string;
   /** The first `spread`. */
   start(setting: Setting, C: Covariance, n: number): Promise<DenseMatrix>;
-  advance(cycle: Cycle, belief: Belief): Promise<Belief & { readonly solve?: Solve }>;
+  advance(cycle: Cycle, belief: Belief): Promise<Outcome>;
 }
 
 /** K at the predicted state, and the innovation. That is y - observation(xp), which y - K xp is only if linear. */

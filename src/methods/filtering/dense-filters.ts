@@ -1,6 +1,6 @@
 /** The Kalman filter and its variational form, which hold the n x n covariance (Howard's algorithms 7 to 9). */
 import type { DenseMatrix } from '../../data/matrix.js';
-import { addScaled } from '../../data/vector.js';
+import { addScaled, dot } from '../../data/vector.js';
 import { multiply } from '../../linalg/dense.js';
 import { add, addRows, rowProducts, symmetrise, transposed } from '../../linalg/rows.js';
 import { inverse, solveMany } from '../../linalg/triangular.js';
@@ -12,6 +12,7 @@ import {
   INNOVATION,
   innovate,
   type Observed,
+  type Outcome,
   PRECISION,
 } from './cycle.js';
 import { identity, mapRows } from './linear-map.js';
@@ -29,7 +30,7 @@ async function predict({ session, transition, Q }: Cycle, { mean, spread }: Beli
  * G = Cp K' inverse(K Cp K' + R). The new covariance is in Joseph's form, (I - G K) Cp (I - G K)' + G R G': after a
  * vague prior, Cp - G K Cp alone is all rounding error.
  */
-async function correctByGain(cycle: Cycle, observed: Observed, { mean, spread: Cp }: Belief): Promise<Belief> {
+async function correctByGain(cycle: Cycle, observed: Observed, { mean, spread: Cp }: Belief): Promise<Outcome> {
   const { session } = cycle;
   const { K, v } = await innovate(observed, mean);
   const R = await observed.R.dense(session);
@@ -40,22 +41,26 @@ async function correctByGain(cycle: Cycle, observed: Observed, { mean, spread: C
   const C = add(Cp, -1, await timesGain(KCp));
   const rest = add(await timesGain(R), -1, await K.timesRows(C));
   symmetrise(add(C, 1, await multiply(session, rest, Gt)).data, mean.length);
-  return { mean: addRows(mean, Gt, v), spread: C };
+  return { mean: addRows(mean, Gt, v), spread: C, chiSquared: dot(v, S.solve(v)) };
 }
 
 /** C = inverse(H), with H = K' inverse(R) K + inverse(Cp). */
-async function correctByPrecision(cycle: Cycle, observed: Observed, { mean, spread: Cp }: Belief): Promise<Belief> {
+async function correctByPrecision(cycle: Cycle, observed: Observed, { mean, spread: Cp }: Belief): Promise<Outcome> {
   const { session } = cycle;
   const { K, v } = await innovate(observed, mean);
   const Kt = await K.timesRows(identity(mean.length));
-  const weighted = await mapRows(session, Kt, v.length, await observed.R.inverse(session));
+  const inverseR = await observed.R.inverse(session);
+  const weighted = await mapRows(session, Kt, v.length, inverseR);
   const H = await inverse(session, await factorOf(cycle, Cp, PRECISION));
   const factor = await factorOf(
     cycle,
     add(H, 1, await multiply(session, weighted, Kt, { transposeB: true })),
     PRECISION,
   );
-  return { mean: addScaled(mean, 1, factor.solve(rowProducts(weighted, v))), spread: await inverse(session, factor) };
+  const rhs = rowProducts(weighted, v);
+  const dx = factor.solve(rhs);
+  const chiSquared = dot(v, await inverseR(v)) - dot(rhs, dx);
+  return { mean: addScaled(mean, 1, dx), spread: await inverse(session, factor), chiSquared };
 }
 
 function denseFilter(correct: typeof correctByGain): Filter {

@@ -1,11 +1,11 @@
 /** The ensemble filter with perturbed observations, and CG-EnKF (Howard's algorithms 10 and 15). */
 import { columnMeans, type DenseMatrix } from '../../data/matrix.js';
-import { addScaled } from '../../data/vector.js';
+import { addScaled, dot } from '../../data/vector.js';
 import { gramOf, multiply } from '../../linalg/dense.js';
 import { sampleRows } from '../../linalg/krylov-factors.js';
 import { add, rescale, rowsOf, transposed } from '../../linalg/rows.js';
 import { solveMany } from '../../linalg/triangular.js';
-import { type Belief, type Cycle, type Filter, factorOf, INNOVATION, type Observed } from './cycle.js';
+import { type Belief, type Cycle, type Filter, factorOf, INNOVATION, innovate, type Observed } from './cycle.js';
 import { correctByPrecision } from './krylov-filters.js';
 import { mapRows } from './linear-map.js';
 
@@ -21,34 +21,37 @@ function asFactor(deviations: DenseMatrix): DenseMatrix {
   return deviations;
 }
 
-function copyOf({ data, shape }: DenseMatrix): DenseMatrix {
-  return { data: data.slice(), shape };
-}
-
 function moveMembers({ session, transition }: Cycle, { mean, spread }: Belief): Promise<DenseMatrix> {
   const root = Math.sqrt(spread.shape[0]);
   return mapRows(session, spread, mean.length, (row) => transition.apply(addScaled(mean.slice(), root, row)));
 }
 
-/** The rows G (y - observation(member) + noise), with G = Z'(Z K') inverse(K Z'Z K' + R). */
-async function increments(
+/**
+ * Adds G (y - observation(member) + noise) to each member, with G = Z'(Z K') inverse(K Z'Z K' + R). Gives the
+ * chi-squared statistic of the innovation.
+ */
+async function correctMembers(
   cycle: Cycle,
   observed: Observed,
   xp: Float64Array,
   members: DenseMatrix,
-): Promise<DenseMatrix> {
+): Promise<number> {
   const { session, random } = cycle;
   const { y, observation, R } = observed;
   const [N, n] = members.shape;
-  const Z = asFactor(shift(copyOf(members), -1, xp));
-  const ZKt = await (await observation.jacobianAt(xp)).timesRows(Z);
+  const { K, v } = await innovate(observed, xp);
+  const Z = asFactor(shift({ ...members, data: members.data.slice() }, -1, xp));
+  const ZKt = await K.timesRows(Z);
   const S = await factorOf(cycle, add(await gramOf(session, ZKt), 1, await R.dense(session)), INNOVATION);
   const misses = shift(add(await R.sample(session, N, random), -1, await observation.applyToRows(members)), 1, y);
   const weights = await solveMany(session, S, transposed(ZKt));
   // Whichever order makes the smaller matrix on the way: N x N, or m x n.
-  return N * N < y.length * n
-    ? multiply(session, await multiply(session, misses, weights), Z)
-    : multiply(session, misses, await multiply(session, weights, Z));
+  const increments =
+    N * N < y.length * n
+      ? await multiply(session, await multiply(session, misses, weights), Z)
+      : await multiply(session, misses, await multiply(session, weights, Z));
+  add(members, 1, increments);
+  return dot(v, S.solve(v));
 }
 
 export const ensemble: Filter = {
@@ -63,10 +66,10 @@ export const ensemble: Filter = {
       1,
       await cycle.Q.sample(session, belief.spread.shape[0], random),
     );
-    if (observed)
-      add(members, 1, await increments(cycle, observed, await cycle.transition.apply(belief.mean), members));
+    const chiSquared =
+      observed && (await correctMembers(cycle, observed, await cycle.transition.apply(belief.mean), members));
     const mean = columnMeans(members);
-    return { mean, spread: asFactor(shift(members, -1, mean)) };
+    return { mean, spread: asFactor(shift(members, -1, mean)), chiSquared };
   },
 };
 
@@ -85,10 +88,7 @@ export const cgEnsemble: Filter = {
     if (!observed) {
       return { mean: xp, spread: asFactor(add(deviations, 1, await cycle.Q.sample(session, N, random, options.rank))) };
     }
-    const { mean, spread, solve } = await correctByPrecision(cycle, observed, {
-      mean: xp,
-      spread: asFactor(deviations),
-    });
-    return { mean, spread: asFactor(await sampleRows(session, spread, N, random)), solve };
+    const outcome = await correctByPrecision(cycle, observed, { mean: xp, spread: asFactor(deviations) });
+    return { ...outcome, spread: asFactor(await sampleRows(session, outcome.spread, N, random)) };
   },
 };

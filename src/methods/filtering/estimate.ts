@@ -22,6 +22,8 @@ export interface FilterReport extends BackendReport {
   readonly iterations: number;
   /** CG's residual, computed afresh, as a share of the right-hand side. */
   readonly residual?: number;
+  /** The innovation's squared length, in its predicted covariance. A right model gives about 1 for each value. */
+  readonly chiSquared?: number;
   /** The vectors in the factor of the covariance, or the members of the ensemble. A dense filter has none. */
   readonly rank?: number;
   readonly seconds: number;

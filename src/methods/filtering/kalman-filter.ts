@@ -6,7 +6,7 @@ import { GramianError, show } from '../../errors.js';
 import { platform } from '../../platform/current.js';
 import { checkedLater, type RunOptions, readRunOptions } from '../estimator.js';
 import { untilAborted } from './abortable.js';
-import { checkFinite, type Filter, type Setting, warnOfShortfall } from './cycle.js';
+import { checkFinite, type Filter, type Outcome, type Setting, warnOfShortfall } from './cycle.js';
 import { kalman, variational } from './dense-filters.js';
 import { cgEnsemble, ensemble } from './ensemble-filters.js';
 import { Estimate, type EstimateState } from './estimate.js';
@@ -29,6 +29,8 @@ const FILTERS: Record<FilterSettings['solver'], Filter> = {
 
 /** A step may be over before its session would pause, so a loop of them gives the event loop its turns here. */
 const MILLISECONDS_BETWEEN_TURNS = 25;
+
+const SURPRISING_DEVIATIONS = 10;
 
 function readObservation(given: unknown, step: number): Float64Array | undefined {
   if (given === null || given === undefined) return undefined;
@@ -151,7 +153,7 @@ export class KalmanFilter {
     step: number,
     m: number,
     run: RunOptions,
-    body: (setting: Setting) => ReturnType<Filter['advance']>,
+    body: (setting: Setting) => Promise<Outcome>,
   ): Promise<Estimate> {
     if (performance.now() > this.#nextTurnAt) {
       await platform().nextTurn();
@@ -169,14 +171,20 @@ export class KalmanFilter {
       // Each step has a stream of its own, so an estimate need not carry a generator.
       const random = seededRandom(Math.floor(seededRandom(seed)() * 2 ** 32) + step);
       const setting = { session, options, step, random };
-      const { mean, spread, solve } = await body(setting);
+      const { mean, spread, solve, chiSquared } = await body(setting);
       await session.pause();
       if (solve) warnOfShortfall(session, solve);
+      if (form !== 'dense' && Number(chiSquared) > SURPRISING_DEVIATIONS ** 2 * m) {
+        session.warn(
+          `The observation is over ${SURPRISING_DEVIATIONS} standard deviations from its prediction. If that lasts, the filter has lost track: a low-rank covariance needs a larger transitionCovariance than an exact one.`,
+        );
+      }
       const report = {
         solver,
         status: solve?.status ?? 'completed',
         iterations: solve?.steps ?? 0,
         ...(solve && { residual: solve.residual }),
+        ...(chiSquared !== undefined && { chiSquared: Math.max(0, chiSquared) }),
         ...(form !== 'dense' && { rank: spread.shape[0] }),
         ...session.report(),
         seconds: (performance.now() - began) / 1000,

@@ -1,7 +1,7 @@
 /** CG-KF and CG-VKF, whose covariances are low-rank factors from CG and Lanczos (Howard's algorithms 13 and 14). */
 import type { DenseMatrix } from '../../data/matrix.js';
 import { standardNormals } from '../../data/random.js';
-import { addScaled, maxAbs } from '../../data/vector.js';
+import { addScaled, dot, maxAbs } from '../../data/vector.js';
 import { cgWithFactors, lanczosFactor, type Times } from '../../linalg/krylov-factors.js';
 import { halfSolveMany } from '../../linalg/triangular.js';
 import {
@@ -13,6 +13,7 @@ import {
   INNOVATION,
   innovate,
   type Observed,
+  type Outcome,
   PRECISION,
   type Setting,
   type Solve,
@@ -64,11 +65,7 @@ function compress(setting: Setting, C: Times, n: number): Promise<DenseMatrix> {
 }
 
 /** In this and the next, the predicted covariance is Z'Z + Q. */
-async function correctByGain(
-  cycle: Cycle,
-  observed: Observed,
-  { mean, spread: Z }: Belief,
-): ReturnType<Filter['advance']> {
+async function correctByGain(cycle: Cycle, observed: Observed, { mean, spread: Z }: Belief): Promise<Outcome> {
   const { session } = cycle;
   const n = mean.length;
   const { K, v } = await innovate(observed, mean);
@@ -79,7 +76,7 @@ async function correctByGain(
   const { x: u, X, solve } = await (isSmall ? solveDirectly(cycle, S, v) : solveByCg(cycle, S, v, INNOVATION));
   const W = await mapRows(session, X, n, CpKt);
   const spread = await compress(cycle, withLowRank(session, Cp, -1, W), n);
-  return { mean: addScaled(await CpKt(u), 1, mean), spread, solve };
+  return { mean: addScaled(await CpKt(u), 1, mean), spread, solve, chiSquared: dot(v, u) };
 }
 
 /** Solves H dx = K' inverse(R) v, with H = K' inverse(R) K + inverse(Cp). The factor is that of inverse(H). */
@@ -87,14 +84,16 @@ export async function correctByPrecision(
   cycle: Cycle,
   observed: Observed,
   { mean, spread: Z }: Belief,
-): ReturnType<Filter['advance']> {
+): Promise<Outcome> {
   const { K, v } = await innovate(observed, mean);
   const inverseCp = await predictedPrecision(cycle, Z);
   const inverseR = await observed.R.inverse(cycle.session);
   const pullBack: Times = async (w) => K.transposeTimes(await inverseR(w));
   const H: Times = async (u) => addScaled(await inverseCp(u), 1, await pullBack(await K.times(u)));
-  const { x, X, solve } = await solveByCg(cycle, H, await pullBack(v), PRECISION);
-  return { mean: addScaled(x, 1, mean), spread: X, solve };
+  const rhs = await pullBack(v);
+  const { x, X, solve } = await solveByCg(cycle, H, rhs, PRECISION);
+  const chiSquared = dot(v, await inverseR(v)) - dot(rhs, x);
+  return { mean: addScaled(mean, 1, x), spread: X, solve, chiSquared };
 }
 
 function krylovFilter(correct: typeof correctByGain): Filter {
