@@ -13,6 +13,8 @@ export interface PcgProblem {
   readonly maxSteps: number;
   /** How far x may move along a direction. A step that would go further ends there, as `blocked`. */
   room?(x: Float64Array, direction: Float64Array): number;
+  /** Called after x has moved by `length` times `direction`. It may correct the new `residual` in place. */
+  onStep?(direction: Float64Array, length: number, residual: Float64Array): void;
 }
 
 export interface PcgResult {
@@ -28,7 +30,7 @@ export interface PcgResult {
 
 /** Preconditioned conjugate gradients for M x = rhs, with one product a step. */
 export async function pcg(problem: PcgProblem): Promise<PcgResult> {
-  const { multiply, precondition, rhs, start, tolerance, maxSteps, room } = problem;
+  const { multiply, precondition, rhs, start, tolerance, maxSteps, room, onStep } = problem;
   const x = start?.slice() ?? new Float64Array(rhs.length);
   const r = start ? addScaled(rhs.slice(), -1, await multiply(x)) : rhs.slice();
   let direction = new Float64Array(rhs.length);
@@ -51,6 +53,7 @@ export async function pcg(problem: PcgProblem): Promise<PcgResult> {
     if (!(length > 0 && length < Infinity)) return { x, steps, residual, remainder: r, status: 'breakdown' };
     addScaled(x, length, direction);
     addScaled(r, -length, image);
+    onStep?.(direction, length, r);
     previous = rz;
   }
 }
