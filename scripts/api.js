@@ -14,7 +14,21 @@ const COMMANDS = ['train', 'predict', 'cv', 'tune', 'svm-train', 'svm-predict', 
 const packageJsonFullPath = join(root, 'package.json');
 const { exports } = JSON.parse(readFileSync(packageJsonFullPath, 'utf8'));
 
-/** The declarations that an entry exports, and the unexported ones that they mention. */
+/** These occur only as type arguments of base classes, for members that are not public. */
+const INTERNAL = /State$|^Buffer(Data|Kernel)$|^Resource$/;
+
+/** The exported declarations, and the others as far as those lead to them. */
+function withoutInternals(declarations) {
+  const nameOf = (text) => text.match(/(?:class|interface|type|const|function) (\w+)/)?.[1];
+  const kept = new Set(declarations.filter((text) => /^export /m.test(text)));
+  for (const text of kept) {
+    const names = new Set(text.match(/\w+/g).filter((name) => !INTERNAL.test(name)));
+    for (const other of declarations) if (names.has(nameOf(other))) kept.add(other);
+  }
+  return declarations.filter((text) => kept.has(text));
+}
+
+/** An entry's declarations, without comments. */
 function declarationsOf(entry, folder) {
   const silent = { default: { logLevel: 'none', addToApiReportFile: false } };
   const configObject = {
@@ -37,11 +51,8 @@ function declarationsOf(entry, folder) {
   if (Extractor.invoke(config, { messageCallback }).errorCount > 0)
     throw new Error(`Could not read the declarations of ${entry}.`);
   const report = readFileSync(join(folder, 'report.api.md'), 'utf8');
-  return `${report
-    .split('```')[1]
-    .slice('ts'.length)
-    .replace(/^ *\/\/.*\n/gm, '')
-    .trim()}\n`;
+  const code = report.split('```')[1].replace(/^ts|^ *\/\/.*\n|\/\*\*.*?\*\/ ?/gm, '');
+  return `${withoutInternals(code.trim().split(/\n\n+/)).join('\n\n')}\n`;
 }
 
 function flagsOf(command) {

@@ -184,11 +184,15 @@ export function writeDenseRows(X: Matrix, first: number, centre: Float64Array, o
   for (let i = first, to = 0; to < out.length; i++, to += centre.length) write(i, to);
 }
 
-export function toDense(X: Matrix): DenseMatrix {
-  if (!isCsr(X)) return X;
-  const data = new Float64Array(X.shape[0] * X.shape[1]);
-  writeDenseRows(X, 0, new Float64Array(X.shape[1]), data);
-  return { data, shape: X.shape };
+/** A dense copy with `centre` taken from each row. It is as wide as that. */
+export function shiftedRows(X: Matrix, centre: Float64Array): DenseMatrix {
+  const data = new Float64Array(X.shape[0] * centre.length);
+  writeDenseRows(X, 0, centre, data);
+  return { data, shape: [X.shape[0], centre.length] };
+}
+
+export function toDense(X: Matrix, width = X.shape[1]): DenseMatrix {
+  return isCsr(X) ? shiftedRows(X, new Float64Array(width)) : X;
 }
 
 /** Adds `factor` times row i of X to `out`, from `out[offset]` on. */

@@ -57,7 +57,7 @@ async function trial(
   }
 }
 
-export async function measure(device: DeviceBackend, host: HostBackend): Promise<Tuning> {
+async function measure(device: DeviceBackend, host: HostBackend): Promise<Tuning> {
   const data = new Float64Array(MOST_ROWS * FEATURES);
   for (let at = 0; at < data.length; at++) data[at] = 1 + (at % 7);
   const X = { data, shape: [MOST_ROWS, FEATURES] } as const;

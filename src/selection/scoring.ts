@@ -61,7 +61,10 @@ async function areaUnderRoc({ truth, options, classes, decisionValues }: Evidenc
   return sum(areas) / areas.length;
 }
 
-const FOR_LABELS = {
+type LabelScoring = 'accuracy' | 'balanced-accuracy' | 'f1' | 'precision' | 'recall' | 'roc-auc' | 'log-loss';
+type NumberScoring = 'r2' | 'rmse' | 'mse' | 'mae';
+
+const FOR_LABELS: Record<LabelScoring, Scorer> = {
   accuracy: ({ truth, predicted, options }) => accuracyScore(truth, predicted, options),
   'balanced-accuracy': ({ truth, predicted, options }) => balancedAccuracyScore(truth, predicted, options),
   f1: /* @__PURE__ */ perClass(f1Score),
@@ -70,9 +73,9 @@ const FOR_LABELS = {
   'roc-auc': areaUnderRoc,
   'log-loss': async ({ truth, options, classes, probabilities }) =>
     logLoss(truth, await probabilities(), { ...options, labels: classes }),
-} satisfies Record<string, Scorer>;
+};
 
-const FOR_NUMBERS = {
+const FOR_NUMBERS: Record<NumberScoring, Scorer> = {
   r2: /* @__PURE__ */ numeric(r2Score),
   rmse: /* @__PURE__ */ numeric(rootMeanSquaredError),
   mse: /* @__PURE__ */ numeric(meanSquaredError),
@@ -80,7 +83,7 @@ const FOR_NUMBERS = {
 };
 
 /** Errors and log-loss are given as they are, not negated: for those, lower is better. */
-export type Scoring = keyof typeof FOR_LABELS | keyof typeof FOR_NUMBERS;
+export type Scoring = LabelScoring | NumberScoring;
 
 export function isLoss(scoring: Scoring): boolean {
   return ['log-loss', 'rmse', 'mse', 'mae'].includes(scoring);

@@ -1,5 +1,5 @@
 /** Distances between rows as a kernel sees them: d(x, z)^2 = k(x, x) + k(z, z) - 2 k(x, z). */
-import { columnMeans, isCsr, type Matrix, writeDenseRows } from '../data/matrix.js';
+import { columnMeans, isCsr, type Matrix, shiftedRows } from '../data/matrix.js';
 import { gather } from '../data/vector.js';
 import { openKernel } from '../engine/kernel-operator.js';
 import { selfValues } from '../engine/self-values.js';
@@ -15,13 +15,6 @@ export interface Sides {
   readonly B: Matrix;
   readonly rows: Int32Array;
   readonly columns: Int32Array;
-}
-
-/** A dense copy with `centre` taken from each row. */
-export function shiftedRows(X: Matrix, centre: Float64Array): { data: Float64Array; shape: [number, number] } {
-  const data = new Float64Array(X.shape[0] * centre.length);
-  writeDenseRows(X, 0, centre, data);
-  return { data, shape: [X.shape[0], centre.length] };
 }
 
 /** Euclidean distances do not depend on the origin, but their rounding error does. */

@@ -24,7 +24,7 @@ function sparseColumn({ data, indices, indptr }: CsrMatrix, column: number, firs
   return { name: String(column + firstIndex), cell };
 }
 
-export function shapeOf({ X }: DataSet): readonly [rows: number, columns: number] {
+function shapeOf({ X }: DataSet): readonly [rows: number, columns: number] {
   return isTable(X) ? [X.rowCount, X.columns.length] : X.shape;
 }
 

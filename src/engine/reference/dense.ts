@@ -1,8 +1,8 @@
 import { addScaled } from '../../data/vector.js';
 import type { DenseRoutines, Product } from '../dense-operations.js';
 import type { WorkContext } from '../operations.js';
+import { sweep } from '../sweep.js';
 import { referenceEigen } from './eigen.js';
-import { sweep } from './operators.js';
 
 async function multiply(context: WorkContext, product: Product): Promise<Float64Array> {
   const { left, right, rows, columns, depth, weights, symmetric } = product;

@@ -4,7 +4,7 @@ import { addScaled, dot, gather, maxAbs, norm } from '../../data/vector.js';
 import { GramianError } from '../../errors.js';
 import type { Eigenpairs } from '../dense-operations.js';
 import type { WorkContext } from '../operations.js';
-import { sweep } from './operators.js';
+import { sweep } from '../sweep.js';
 
 /** Beside a matrix of size 1 this is nothing, and its square is still far from underflow. */
 const NEGLIGIBLE = 1e-100;

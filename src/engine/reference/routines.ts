@@ -1,5 +1,5 @@
 import type { HostRoutines, Subproblem, WorkContext } from '../operations.js';
-import { sweep } from './operators.js';
+import { sweep } from '../sweep.js';
 
 /** Equal rows have no curvature between them, and an indefinite kernel may have less than none. */
 const MIN_CURVATURE = 1e-12;

@@ -1,8 +1,7 @@
 /** Two-class problems solved in the dual. */
 import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
-import type { DescentName } from '../../solvers/descent/index.js';
-import type { Descent } from '../../solvers/descent/task.js';
+import type { Descent, DescentName } from '../../solvers/descent/task.js';
 import type { DualProblem, DualSolution } from '../../solvers/smo/problem.js';
 import type { Notify, Outcome } from '../estimator.js';
 import type { Term } from '../expansion.js';

@@ -1,8 +1,8 @@
 import type { Label } from '../../data/labels.js';
 import { type CsrMatrix, isCsr, type Matrix, range, rowStart } from '../../data/matrix.js';
 import { expectFloats, expectPositions, expectSaved } from '../../data/saved.js';
-import { sweep } from '../../engine/reference/operators.js';
 import { withSession } from '../../engine/run.js';
+import { sweep } from '../../engine/sweep.js';
 import type { DecisionFunctions } from '../buffer-prediction.js';
 import { ClassifierModel, type ClassifierState, expectClassifierState, type RowVisitor } from '../classifier.js';
 import type { RunOptions } from '../estimator.js';

@@ -3,7 +3,7 @@ import { seededRandom } from '../../data/random.js';
 import { maxAbs, sum } from '../../data/vector.js';
 import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
-import type { DescentName } from '../../solvers/descent/index.js';
+import type { DescentName } from '../../solvers/descent/task.js';
 import { withConstant, withRidge } from '../../solvers/kernel-blocks.js';
 import { kernelPegasos } from '../../solvers/kernel-pegasos.js';
 import { solveSmo } from '../../solvers/smo/smo.js';

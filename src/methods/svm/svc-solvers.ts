@@ -1,6 +1,6 @@
 /** Which solver of `SVC` does which problem, and the way to each. */
 import { oneOf, type Rules } from '../../data/options.js';
-import type { DescentName } from '../../solvers/descent/index.js';
+import type { DescentName } from '../../solvers/descent/task.js';
 import { dualSolver, type TwoClassSolver } from './dual-solver.js';
 import { interceptOf, type ProblemSettings, problemRules, type SolverTable, withSolver } from './problem-options.js';
 import type { SmoSettings } from './smo-fit.js';

@@ -7,6 +7,8 @@ import type { Session } from '../../engine/session.js';
 import type { Steps } from '../smo/requests.js';
 import type { DualState } from '../smo/state.js';
 
+export type DescentName = 'projected-cg' | 'projected-gradient' | 'projected-newton' | 'alm-newton' | 'alm-cg';
+
 export type Ending = 'converged' | 'max-iterations' | 'stalled';
 
 export interface DescentTask {

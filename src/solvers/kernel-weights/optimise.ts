@@ -50,7 +50,7 @@ const LOOSEST_INNER_GAP = 0.01;
 const LEAST_GAP = { f32: 1e-5, f64: 1e-13 };
 
 /** Any v bounds min_d J(d) below by S(v) - |q|_r / 2, with 1 / p + 1 / r = 1. */
-export function lowerBound({ weights, forms, solution }: Point<InnerSolution>, norm = 1): number {
+function lowerBound({ weights, forms, solution }: Point<InnerSolution>, norm = 1): number {
   return solution.dualObjective - Math.max(0, lpNorm(forms, norm / (norm - 1)) - dot(weights, forms)) / 2;
 }
 

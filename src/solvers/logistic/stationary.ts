@@ -11,7 +11,7 @@ export interface StationaryResult extends Point {
 }
 
 /** The largest |r_i| / cost_i: how far a coefficient is from the error in probability that it should equal. */
-export function violationOf({ costs }: LossProblem, { residual }: Point): number {
+function violationOf({ costs }: LossProblem, { residual }: Point): number {
   return maxAbs(residual.map((value, i) => value / costs[i]));
 }
 

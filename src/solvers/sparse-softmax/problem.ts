@@ -47,7 +47,7 @@ export interface SoftmaxFit {
   readonly objective: number;
 }
 
-export function l1Norm(values: Float64Array): number {
+function l1Norm(values: Float64Array): number {
   let total = 0;
   for (let i = 0; i < values.length; i++) total += Math.abs(values[i]);
   return total;

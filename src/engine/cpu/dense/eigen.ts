@@ -2,7 +2,7 @@
 import { addScaled, dot, gather, roundUp } from '../../../data/vector.js';
 import type { Eigenpairs } from '../../dense-operations.js';
 import { ascendingOrder, diagonalise, makeReflector } from '../../reference/eigen.js';
-import { sweep } from '../../reference/operators.js';
+import { sweep } from '../../sweep.js';
 import { Routine } from '../pool.js';
 import { divideAndConquer } from './divide-and-conquer.js';
 import { BLOCK_COLUMNS, from, transposed, type View, type Workspace } from './workspace.js';

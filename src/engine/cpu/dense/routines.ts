@@ -1,6 +1,6 @@
 import type { DenseRoutines, Factor, Product } from '../../dense-operations.js';
 import type { WorkContext } from '../../operations.js';
-import { sweep } from '../../reference/operators.js';
+import { sweep } from '../../sweep.js';
 import { withArena } from '../heap.js';
 import type { Pool } from '../pool.js';
 import { eigen } from './eigen.js';

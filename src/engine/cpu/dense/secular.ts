@@ -1,7 +1,7 @@
 /** Eigenpairs of diag(poles) + rho z z', for poles that ascend strictly, rho above 0, |z| at most 1 and no zero in z. */
 import { norm } from '../../../data/vector.js';
 import type { WorkContext } from '../../operations.js';
-import { sweep } from '../../reference/operators.js';
+import { sweep } from '../../sweep.js';
 
 /** A root is kept as its distance from the nearer pole, so that its distance from every pole is accurate. */
 type Root = readonly [origin: number, offset: number];

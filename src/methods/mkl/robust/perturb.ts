@@ -2,7 +2,7 @@
  * Perturbed copies of rows. A row's draws depend on its values and the seed alone. So they are the same in any batch and
  * any form of matrix, and a model need not store its support vectors' copies.
  */
-import { forEachInRow, isCsr, type Matrix, rowStart, writeDenseRows } from '../../../data/matrix.js';
+import { forEachInRow, type Matrix, rowStart, toDense } from '../../../data/matrix.js';
 import { seededRandom } from '../../../data/random.js';
 import { sum } from '../../../data/vector.js';
 
@@ -76,20 +76,12 @@ function rowSeeds(X: Matrix, seed: number): Int32Array {
   });
 }
 
-function filledOut(X: Matrix, features: number): Matrix {
-  if (!isCsr(X)) return X;
-  const shape = [X.shape[0], Math.max(features, X.shape[1])] as const;
-  const data = new Float64Array(shape[0] * shape[1]);
-  writeDenseRows(X, 0, new Float64Array(shape[1]), data);
-  return { data, shape };
-}
-
 /** X, then `draws` copies in which each value is drawn uniformly from its interval. */
 export function perturbedCopies(
   given: Matrix,
   { uncertainty, features, draws, seed, nonNegative }: Perturbation,
 ): Matrix[] {
-  const X = isDefault(uncertainty) ? given : filledOut(given, features);
+  const X = isDefault(uncertainty) ? given : toDense(given, Math.max(features, given.shape[1]));
   let widthOf: (column: number, value: number) => number;
   if (isDefault(uncertainty)) {
     const widths = new Map(Array.from(uncertainty.columns, (column, at) => [column, uncertainty.widths[at]]));
