@@ -101,9 +101,9 @@ export class MethodPicker {
   }
 
   #showMethod(starts = this.starts[this.#chosen.name] ?? {}): void {
-    const { summary, create, whenScaled } = this.#chosen;
-    const defaults = create(whenScaled).options;
-    const { values, elements } = optionControls(defaults, starts, this.onChange);
+    const { summary, create } = this.#chosen;
+    const defaults = create().options;
+    const { values, elements } = optionControls(defaults, { fitIntercept: true, ...starts }, this.onChange);
     this.#methodValues = values;
     fill(this.#summary, summary);
     fill(this.#methodControls, ...elements);

@@ -9,7 +9,6 @@ import {
   type Learner,
   learnerFor,
   readTrainingData,
-  scaleFor,
   type TrainingData,
 } from './data.js';
 import {
@@ -54,11 +53,9 @@ export async function prepareLearning(path: string, flags: LearningFlags, comman
 
   const settled = { ...flags, method: data.task === asked.task ? asked.name : 'svr' };
   const { method, estimator } = await estimatorFrom(settled);
-  const isScaled = scaleFor(estimator, data, flags) !== 'none';
-  const options = { ...(isScaled && method.whenScaled), ...flags.options };
   return {
     method,
-    learner: learnerFor((await estimatorFrom({ ...settled, options })).estimator, data, flags),
+    learner: learnerFor(estimator, data, flags),
     data,
     engine,
     notices,

@@ -41,6 +41,8 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value) && !ArrayBuffer.isView(value);
 }
 
+const defaulted = /* @__PURE__ */ new WeakMap<object, ReadonlySet<string>>();
+
 /** Applies a table of rules. A name outside the table is an error: a misspelt option must not be ignored. */
 export function readOptions<T>(owner: string, rules: Rules<T>, given: unknown = {}): Readonly<T> {
   if (!isRecord(given)) throw invalidOption(`The options of ${owner}`, 'an object', given);
@@ -56,5 +58,12 @@ export function readOptions<T>(owner: string, rules: Rules<T>, given: unknown = 
     throw new GramianError('INVALID_OPTION', `${owner} has no option ${show(unknown)}. ${hint}`);
   }
   const entries = names.map((name) => [name, rules[name as keyof T](given[name], `${owner}: ${name}`)]);
-  return Object.freeze(Object.fromEntries(entries.filter(([, value]) => value !== undefined)));
+  const options = Object.freeze(Object.fromEntries(entries.filter(([, value]) => value !== undefined)));
+  defaulted.set(options, new Set(names.filter((name) => given[name] === undefined)));
+  return options;
+}
+
+/** A result of `readOptions` without the defaults that it filled in. */
+export function givenOptions(options: object): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => !defaulted.get(options)?.has(name)));
 }

@@ -80,6 +80,8 @@ export interface Estimator<Y = never, M = unknown> {
   /** All options, with their defaults filled in. */
   readonly options: object;
   fit(X: MatrixInput, y: ArrayLike<Y>, options?: FitOptions): Promise<M>;
+  /** @internal What a pipeline that scales puts in place of defaults that suit only tame data. It takes all or none. */
+  defaultsFor?(y: ArrayLike<never>, weights: Float64Array): object;
 }
 
 /** Passes a value on, for whoever uses it to check. */

@@ -10,8 +10,6 @@ export interface Method {
   readonly name: string;
   readonly task: Task;
   readonly summary: string;
-  /** Defaults that the command line applies when it scales the columns, which moves their origin. */
-  readonly whenScaled?: object;
   /** Checks the options, which may come from JSON. */
   create(options?: object): Estimator<Label, AnyModel>;
   /** @internal Checks a loaded state and makes its model. */

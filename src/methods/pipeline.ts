@@ -3,7 +3,7 @@ import { type GpuMatrix, isGpuMatrix } from '../data/gpu-matrix.js';
 import { type MatrixInput, toMatrix, toPredictionMatrix, toSampleWeights, toTrainingMatrix } from '../data/input.js';
 import type { Label } from '../data/labels.js';
 import type { Matrix } from '../data/matrix.js';
-import { flag, invalidOption, isRecord, oneOf, readOptions } from '../data/options.js';
+import { flag, givenOptions, invalidOption, isRecord, oneOf, readOptions } from '../data/options.js';
 import { expectPreparation, featureNames, fitPreparation, type Preparation } from '../data/preparation.js';
 import { buildFromRecords, isRecords, type Records, toTable } from '../data/records.js';
 import { expectFloats, expectPositions, expectSaved } from '../data/saved.js';
@@ -185,6 +185,19 @@ export function takesKernelValues(estimator: Estimator): boolean {
   return options?.kernel?.type === 'precomputed' || (usesBank(estimator) && isPrecomputedBank(options as BankSettings));
 }
 
+/** The estimator with its `defaultsFor` these labels, unless one of those options was given or is `taken`. */
+export function suitedTo<M>(
+  estimator: Estimator<never, M>,
+  y: ArrayLike<Label> | null | undefined,
+  weights: Float64Array,
+  taken: readonly string[] = [],
+): Estimator<never, M> {
+  const defaults = estimator.defaultsFor?.(y as ArrayLike<never>, weights);
+  const given = defaults && givenOptions(estimator.options);
+  if (!given || Object.keys(defaults).some((name) => name in given || taken.includes(name))) return estimator;
+  return new (estimator.constructor as new (options: object) => typeof estimator)({ ...given, ...defaults });
+}
+
 /** Fits the preparation on the training rows alone, then the estimator on the prepared rows. */
 export class Pipeline<M extends AnyModel = AnyModel> {
   readonly method = 'pipeline';
@@ -218,7 +231,7 @@ export class Pipeline<M extends AnyModel = AnyModel> {
     // As OneClassSVM does, take the options in place of the labels.
     if (this.task === 'novelty' && isRecord(y) && !fitOptions) return this.fit(input, undefined, y as FitOptions);
     const { method, options } = this;
-    const { X, preparation, scaling, notices } = prepareRows(input, options.scale, fitOptions?.sampleWeight);
+    const { X, weights, preparation, scaling, notices } = prepareRows(input, options.scale, fitOptions?.sampleWeight);
     const columnNames = preparation?.columns.flatMap(({ name, categories }) => categories?.map(() => name) ?? name);
     const { unlabelled } = fitOptions ?? {};
     const passed = {
@@ -226,7 +239,8 @@ export class Pipeline<M extends AnyModel = AnyModel> {
       ...fitOptions,
       ...(unlabelled && { unlabelled: transformRows({ preparation, scaling, features: X.shape[1] }, unlabelled) }),
     };
-    const model = await this.estimator.fit(X, y as ArrayLike<never>, passed);
+    const estimator = options.scale === 'none' ? this.estimator : suitedTo(this.estimator, y, weights);
+    const model = await estimator.fit(X, y as ArrayLike<never>, passed);
     const report = { ...model.report, warnings: [...notices, ...model.report.warnings] };
     return new PipelineModel({ method, options, features: X.shape[1], report, preparation, scaling }, model);
   }
@@ -237,7 +251,7 @@ export function prepareRows(
   input: PipelineInput,
   scale: ScaleName,
   sampleWeight: FitOptions['sampleWeight'],
-): { X: Matrix; preparation?: Preparation; scaling?: Scaling; notices: string[] } {
+): { X: Matrix; weights: Float64Array; preparation?: Preparation; scaling?: Scaling; notices: string[] } {
   const { X, weights, preparation, notices } = encode(input, sampleWeight);
   let scaling = scale === 'none' ? undefined : fitScaling(X, scale, weights);
   if (scaling && preparation) {
@@ -246,7 +260,7 @@ export function prepareRows(
     scaling = exemptColumns(scaling, (feature) => isOneHot[feature]);
   }
   if (scaling && !scaling.shift) notices.push('The columns were scaled but not shifted, so that the rows stay sparse.');
-  return { X: scaling ? applyScaling(scaling, X) : X, preparation, scaling, notices };
+  return { X: scaling ? applyScaling(scaling, X) : X, weights, preparation, scaling, notices };
 }
 
 function encode(

@@ -42,7 +42,6 @@ export const methods: readonly Method[] = [
     name: 'kernel-ridge',
     task: 'regression',
     summary: 'kernel ridge regression, by Cholesky or matrix-free PCG',
-    whenScaled: { fitIntercept: true },
     create: (options) => new KernelRidge(options),
     restore: (state) => KernelRidgeModel.restore(state),
   },

@@ -1,5 +1,5 @@
 /** Estimators that check their options on this thread, and fit in the worker. */
-import { isRecord } from '../data/options.js';
+import { givenOptions, isRecord } from '../data/options.js';
 import type { Estimator } from '../methods/estimator.js';
 import { Pipeline } from '../methods/pipeline.js';
 import { type Method, methods } from '../methods/table.js';
@@ -18,7 +18,7 @@ function describe(estimator: Estimator): EstimatorDescription | undefined {
     return inner && { method, options, inner };
   }
   refuseCustomKernels(options);
-  return { method, options };
+  return { method, options: givenOptions(options) };
 }
 
 /** An application's own `fit` is code, which has to run where it is. */

@@ -9,7 +9,7 @@ import { buildExpansion } from '../expansion.js';
 import { toWeightedData, type WeightedData } from '../kernel-model.js';
 import { noveltyOptions, noveltyProblem } from '../svm/one-class.js';
 import type { SingleProblem } from '../svm/single-fit.js';
-import { regressionProblem } from '../svm/svr.js';
+import { inUnitsOfTargets, regressionProblem } from '../svm/svr.js';
 import { toWarmStart } from '../svm/warm-start.js';
 import {
   checkSolver,
@@ -84,6 +84,11 @@ export class MKLSVR implements Estimator<number> {
     const fit = readMKLFitOptions(options);
     const data = toWeightedData(X, fit.sampleWeight);
     return new MKLSVRModel(await fitSingle(this, data, fit, regressionProblem(data, y, this.options)));
+  }
+
+  /** @internal */
+  defaultsFor(y: ArrayLike<number>, weights: Float64Array): object {
+    return inUnitsOfTargets(y, weights);
   }
 
   /** A model for each value of C, each started from the one for the next larger value. */

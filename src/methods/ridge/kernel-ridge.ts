@@ -179,6 +179,11 @@ export class KernelRidge implements Estimator<number> {
       throw invalidOption('KernelRidge: alpha', 'a number when rank is given', 'auto');
   }
 
+  /** @internal Scaling moves the origin. */
+  defaultsFor(): object {
+    return { fitIntercept: true };
+  }
+
   async fit(input: MatrixInput, y: ArrayLike<number>, fitOptions?: FitOptions): Promise<KernelRidgeModel> {
     const { method, options } = this;
     const fit = readFitOptions(fitOptions);

@@ -1,5 +1,5 @@
 import type { MatrixInput } from '../../data/input.js';
-import type { Label } from '../../data/labels.js';
+import { checkLabels, type Label } from '../../data/labels.js';
 import {
   flag,
   fraction,
@@ -10,6 +10,7 @@ import {
   type Rules,
   readOptions,
 } from '../../data/options.js';
+import { sum } from '../../data/vector.js';
 import { kernelWork, openKernel } from '../../engine/kernel-operator.js';
 import { GramianError, show } from '../../errors.js';
 import { resolveKernel } from '../../kernels/resolve.js';
@@ -207,5 +208,16 @@ export class NuSVC implements Estimator<Label> {
     return fitClassifier(this, [X, y, options], (...posed) =>
       dualSolver(feasibleNuFormulation(this.options.nu, ...posed), this.options),
     );
+  }
+
+  /** @internal No nu above twice the smaller side's share is feasible, so where 0.5 is not, the default is that share. */
+  defaultsFor(y: ArrayLike<Label>, weights: Float64Array): object {
+    checkLabels(y, weights.length);
+    const totals = new Map<Label, number>();
+    for (let i = 0; i < y.length; i++) if (weights[i] > 0) totals.set(y[i], (totals.get(y[i]) ?? 0) + weights[i]);
+    const sizes = [...totals.values()].sort((a, b) => a - b);
+    const other = this.options.multiClass === 'ovr' ? sum(sizes.slice(1)) : sizes[sizes.length - 1];
+    const share = sizes[0] / (sizes[0] + other);
+    return share < 0.25 && this.options.classWeight === undefined ? { nu: share } : {};
   }
 }

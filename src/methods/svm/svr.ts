@@ -121,6 +121,12 @@ async function fitRegressor(
   return new SVRModel({ ...state, epsilon: 'epsilon' in options ? options.epsilon : Math.max(0, (up - down) / 2) });
 }
 
+/** The defaults, as they would act on standardised targets. */
+export function inUnitsOfTargets(y: ArrayLike<number>, weights: Float64Array): { C: number; epsilon: number } {
+  const spread = toTargets(y, weights).spread || 1;
+  return { C: spread, epsilon: 0.1 * spread };
+}
+
 /** Support vector regression with the epsilon-insensitive loss. */
 export class SVR implements Estimator<number> {
   readonly method = 'svr';
@@ -137,6 +143,11 @@ export class SVR implements Estimator<number> {
 
   fit(X: MatrixInput, y: ArrayLike<number>, options?: SmoFitOptions): Promise<SVRModel> {
     return fitRegressor(this, X, y, options);
+  }
+
+  /** @internal */
+  defaultsFor(y: ArrayLike<number>, weights: Float64Array): object {
+    return inUnitsOfTargets(y, weights);
   }
 }
 
@@ -156,5 +167,10 @@ export class NuSVR implements Estimator<number> {
 
   fit(X: MatrixInput, y: ArrayLike<number>, options?: SmoFitOptions): Promise<SVRModel> {
     return fitRegressor(this, X, y, options);
+  }
+
+  /** @internal */
+  defaultsFor(y: ArrayLike<number>, weights: Float64Array): object {
+    return { C: inUnitsOfTargets(y, weights).C };
   }
 }

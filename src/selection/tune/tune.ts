@@ -6,7 +6,7 @@ import { maxAbs } from '../../data/vector.js';
 import { GramianError } from '../../errors.js';
 import { type Estimator, type FitOptions, readFitOptions } from '../../methods/estimator.js';
 import { toTargets } from '../../methods/kernel-model.js';
-import { type AnyModel, Pipeline, type PipelineInput, takesKernelValues } from '../../methods/pipeline.js';
+import { type AnyModel, Pipeline, type PipelineInput, suitedTo, takesKernelValues } from '../../methods/pipeline.js';
 import { SVC } from '../../methods/svm/svc.js';
 import { type FoldOptions, foldRules } from '../folds.js';
 import type { Scoring } from '../scoring.js';
@@ -167,7 +167,9 @@ export async function tune(...args: unknown[]): Promise<Tuning> {
   const scale =
     asked === 'auto' ? await chooseScale(judge, base, shared, spread, within(onShare, 0, STAGES.scaling)) : asked;
   const space = givenSpace ?? defaultSpace(base, judge.prepared(scale), spread);
-  const create = (params: Params): ReturnType<typeof toCandidate> => toCandidate(base, scale, params);
+  // The default space covers these options itself.
+  const start = givenSpace && scale !== 'none' ? suitedTo(base, y, judge.plan.weights, Object.keys(space)) : base;
+  const create = (params: Params): ReturnType<typeof toCandidate> => toCandidate(start, scale, params);
   const points =
     search === 'random'
       ? drawFrom(givenSpace ?? asIntervals(space), trials, seededRandom(settings.seed))

@@ -2,7 +2,15 @@
  * The gradients in input space of f = sum_j mu_j k(., z_j) at rows x_i. For the kernels here the gradient of k(x_i, z_j)
  * is A_ij (z_j - x_i) if the kernel is Gaussian, and else A_ij z_j. Call the matrix of these for one row J_i. It is never formed.
  */
-import { columnMeans, type DenseMatrix, type Matrix, range, squaredNorms, shiftedRows, takeRows } from '../../data/matrix.js';
+import {
+  columnMeans,
+  type DenseMatrix,
+  type Matrix,
+  range,
+  shiftedRows,
+  squaredNorms,
+  takeRows,
+} from '../../data/matrix.js';
 import { dot, sum } from '../../data/vector.js';
 import { openKernel } from '../../engine/kernel-operator.js';
 import type { Session } from '../../engine/session.js';
