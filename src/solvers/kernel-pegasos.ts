@@ -1,5 +1,5 @@
 /**
- * Kernel Pegasos (Shalev-Shwartz, Singer, Srebro and Cotter, 2011) for |w|^2 / 2 + sum cost hinge, with no intercept. After k
+ * Kernel Pegasos (Shalev-Shwartz, Singer and Srebro, ICML 2007) for |w|^2 / 2 + sum cost hinge, with no intercept. After k
  * draws the coefficient of row i is (n / k) sign_i cost_i times the number of its draws that fell inside the margin.
  */
 import type { Random } from '../data/random.js';
