@@ -66,6 +66,7 @@ export * from './methods/mkl/primal/index.js';
 export * from './methods/mkl/robust/index.js';
 export * from './methods/mkl/ufo/index.js';
 export * from './methods/objects/index.js';
+export * from './methods/online/index.js';
 export type { PipelineInput } from './methods/pipeline.js';
 export { type AnyModel, Pipeline, PipelineModel, type PipelineOptions } from './methods/pipeline.js';
 export { KernelRidge, KernelRidgeModel, type KernelRidgeOptions } from './methods/ridge/kernel-ridge.js';

@@ -112,12 +112,20 @@ function areClasses(y: ArrayLike<Label>, column: string, mayRegress: boolean): b
   );
 }
 
-/** With `task` undefined, it is regression for a table whose labels are measurements, and otherwise classification. */
-export async function readTrainingData(path: string, flags: DataFlags, task: Task | undefined): Promise<TrainingData> {
+/**
+ * With no task wanted, it is regression for a table whose labels are measurements, and otherwise classification. With
+ * `'by-type'`, it is regression for any labels that are numbers.
+ */
+export async function readTrainingData(
+  path: string,
+  flags: DataFlags,
+  wanted?: Task | 'by-type',
+): Promise<TrainingData> {
+  const task = wanted === 'by-type' ? undefined : wanted;
   const { X, y, rows, notices: found, zeroBased = false } = await readDataFile(path, flags, { task });
   if (!y && task !== 'novelty') throw new GramianError('INVALID_FILE', `${path} has no labels to train on.`);
   const notices = [...found];
-  let settled = task ?? 'classification';
+  let settled = task ?? (wanted && typeof y?.[0] === 'number' ? 'regression' : 'classification');
   const column = (isTable(X) && X.origin?.label) || '';
   if (isTable(X) && y && settled === 'classification' && !areClasses(y, column, task === undefined)) {
     settled = 'regression';

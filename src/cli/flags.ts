@@ -141,13 +141,15 @@ export async function estimatorFrom(
     ...flags.options,
     ...defined({ C, nu, epsilon, alpha, rank, probability, classWeight, solver, tol, maxIter, perColumn, views, norm }),
   };
-  const method = await methodNamed(flags.method);
+  const named = await methodNamed(flags.method);
+  const { classifier } = named;
+  const method = classifier?.losses.includes(options.loss as string) ? await methodNamed(classifier.name) : named;
   const { kernel: type, gamma, degree, coef0 } = flags;
   const kernel = defined({ type, gamma, degree, coef0 });
   if (Object.keys(kernel).length > 0) {
     // A method that takes only a bank gets this one kernel on each view.
     const defaults = method.create().options;
-    const name = 'perColumn' in defaults && !('kernel' in defaults) ? 'kernels' : 'kernel';
+    const name = ('perColumn' in defaults || 'kernels' in defaults) && !('kernel' in defaults) ? 'kernels' : 'kernel';
     const given = options[name];
     options[name] = {
       ...(isRecord(given) && 'type' in given ? given : { type: typeof given === 'string' ? given : 'rbf' }),

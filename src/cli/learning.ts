@@ -45,14 +45,14 @@ export async function prepareLearning(path: string, flags: LearningFlags, comman
   const asked = (await estimatorFrom(flags)).method;
   const engine = await engineFrom(flags, [path]);
   const isChosen = command.getOptionValueSource('method') !== 'default';
-  const data = await readTrainingData(path, flags, isChosen ? asked.task : undefined);
-  const notices = [
-    ...data.notices,
-    ...(data.task === asked.task ? [] : ['With no --method given, the method is svr.']),
-  ];
+  const { classifier } = asked;
+  const data = await readTrainingData(path, flags, classifier ? 'by-type' : isChosen ? asked.task : undefined);
+  const other = classifier?.name ?? 'svr';
+  const reason = classifier ? 'As the labels are not numbers' : 'With no --method given';
+  const notices = [...data.notices, ...(data.task === asked.task ? [] : [`${reason}, the method is ${other}.`])];
   warn(notices);
 
-  const settled = { ...flags, method: data.task === asked.task ? asked.name : 'svr' };
+  const settled = { ...flags, method: data.task === asked.task ? asked.name : other };
   const { method, estimator } = await estimatorFrom(settled);
   const isScaled = scaleFor(estimator, data, flags) !== 'none';
   const options = { ...(isScaled && method.whenScaled), ...flags.options };

@@ -12,6 +12,21 @@ export function seededRandom(seed: number): Random {
   };
 }
 
+/** Standard normal numbers, by Marsaglia's polar method. */
+export function standardNormals(length: number, random: Random): Float64Array {
+  const out = new Float64Array(length);
+  for (let i = 0; i < length; ) {
+    const u = 2 * random() - 1;
+    const v = 2 * random() - 1;
+    const square = u * u + v * v;
+    if (square >= 1 || square === 0) continue;
+    const factor = Math.sqrt((-2 * Math.log(square)) / square);
+    out[i++] = u * factor;
+    if (i < length) out[i++] = v * factor;
+  }
+  return out;
+}
+
 /** Fisher-Yates, in place. */
 export function shuffle(items: Int32Array, random: Random): Int32Array {
   for (let i = items.length - 1; i > 0; i--) {

@@ -4,7 +4,7 @@ import { GramianError } from '../errors.js';
 import { type Kernel, mapParts } from './kernel.js';
 
 /** Columns up to the last that holds a non-zero, so that a matrix and its sparse file have the same width. */
-function usedWidth(X: Matrix): number {
+export function usedWidth(X: Matrix): number {
   let width = 1;
   for (let i = 0; i < X.shape[0] && width < X.shape[1]; i++) {
     const start = rowStart(X, i);

@@ -57,7 +57,7 @@ async function project(session: Session, block: DenseMatrix, basis: DenseMatrix)
 }
 
 /** Gram-Schmidt on rows of about unit size; one that vanishes is drawn anew. Gives whether none lost much length. */
-async function orthonormalise(session: Session, block: DenseMatrix, random: Random): Promise<boolean> {
+export async function orthonormalise(session: Session, block: DenseMatrix, random: Random): Promise<boolean> {
   const rows = rowsOf(block);
   let clean = true;
   for (const [i, row] of rows.entries()) {

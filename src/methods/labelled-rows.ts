@@ -20,7 +20,7 @@ export const classWeightRule: Rule<ClassWeight | undefined> = (value, name) => {
 };
 
 /** One-against-one needs half the square of this many problems. Far more classes usually mean a regression target. */
-const MAX_CLASSES = 2000;
+export const MAX_CLASSES = 2000;
 
 export interface LabelledRows<L extends Label> {
   readonly X: Matrix;

@@ -12,6 +12,8 @@ export interface Method {
   readonly summary: string;
   /** Defaults that the command line applies when it scales the columns, which moves their origin. */
   readonly whenScaled?: object;
+  /** The method that the command line takes instead for labels that are not numbers, or for one of these losses. */
+  readonly classifier?: { readonly name: string; readonly losses: readonly string[] };
   /** Checks the options, which may come from JSON. */
   create(options?: object): Estimator<Label, AnyModel>;
   /** @internal Checks a loaded state and makes its model. */

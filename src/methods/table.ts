@@ -24,6 +24,16 @@ import { NuclearMKL, NuclearMKLModel } from './mkl/nuclear/index.js';
 import { PrimalMKL, PrimalMKLModel } from './mkl/primal/index.js';
 import { RobustSVC, RobustSVCModel } from './mkl/robust/index.js';
 import { UfoMKL, UfoMKLModel } from './mkl/ufo/index.js';
+import {
+  AdaRaker,
+  AdaRakerClassifier,
+  OM2,
+  OM2Model,
+  Raker,
+  RakerClassifier,
+  RakerClassifierModel,
+  RakerModel,
+} from './online/index.js';
 import { KernelRidge, KernelRidgeModel } from './ridge/kernel-ridge.js';
 import { RBFRidge } from './ridge/rbf-ridge.js';
 import { RBFRidgeModel } from './ridge/rbf-ridge-model.js';
@@ -150,6 +160,43 @@ export const methods: readonly Method[] = [
     summary: 'kernel Fisher discriminant, for any symmetric kernel',
     create: (options) => new FisherDiscriminant(options),
     restore: (state) => FisherDiscriminantModel.restore(state),
+  },
+  {
+    name: 'om2',
+    task: 'classification',
+    summary: 'online multiclass learning with a bank of kernels',
+    create: (options) => new OM2(options),
+    restore: (state) => OM2Model.restore(state),
+  },
+  {
+    name: 'raker',
+    task: 'regression',
+    summary: 'online regression on the random features of several kernels',
+    classifier: { name: 'raker-classifier', losses: ['hinge', 'logistic'] },
+    create: (options) => new Raker(options),
+    restore: (state) => RakerModel.restore(state),
+  },
+  {
+    name: 'adaraker',
+    task: 'regression',
+    summary: 'raker with steps of many sizes, for a stream that drifts',
+    classifier: { name: 'adaraker-classifier', losses: ['hinge', 'logistic'] },
+    create: (options) => new AdaRaker(options),
+    restore: (state) => RakerModel.restore(state),
+  },
+  {
+    name: 'raker-classifier',
+    task: 'classification',
+    summary: 'raker with the hinge or the logistic loss',
+    create: (options) => new RakerClassifier(options),
+    restore: (state) => RakerClassifierModel.restore(state),
+  },
+  {
+    name: 'adaraker-classifier',
+    task: 'classification',
+    summary: 'adaraker with the hinge or the logistic loss',
+    create: (options) => new AdaRakerClassifier(options),
+    restore: (state) => RakerClassifierModel.restore(state),
   },
   {
     name: 'cluster-svc',

@@ -1,6 +1,7 @@
 /** The table of methods whose models map rows to other rows, and predict nothing. `loadModel` reads it. */
 
 import type { Transform } from './method.js';
+import { RandomFeatures, RandomFeaturesModel } from './online/random-features.js';
 import { KernelPCA, KernelPCAModel, SpectrumRepair, SpectrumRepairModel } from './spectral/index.js';
 import { DensityFeatures } from './unlabelled/density-features.js';
 import { DensityFeaturesModel } from './unlabelled/density-model.js';
@@ -20,5 +21,10 @@ export const transforms: readonly Transform[] = [
     name: 'density-features',
     create: (options) => new DensityFeatures(options),
     restore: (state) => DensityFeaturesModel.restore(state),
+  },
+  {
+    name: 'random-features',
+    create: (options) => new RandomFeatures(options),
+    restore: (state) => RandomFeaturesModel.restore(state),
   },
 ];

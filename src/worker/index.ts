@@ -23,6 +23,10 @@ export {
   withProbabilities,
 } from './functions.js';
 
+export const AdaRaker = inWorker(local.AdaRaker);
+export type AdaRaker = local.AdaRaker;
+export const AdaRakerClassifier = inWorker(local.AdaRakerClassifier);
+export type AdaRakerClassifier = local.AdaRakerClassifier;
 export const ClusterSVC = inWorker(local.ClusterSVC);
 export type ClusterSVC = local.ClusterSVC;
 export const DensityFeatures = inWorker(local.DensityFeatures);
@@ -57,6 +61,8 @@ export const NuSVR = inWorker(local.NuSVR);
 export type NuSVR = local.NuSVR;
 export const NuclearMKL = inWorker(local.NuclearMKL);
 export type NuclearMKL = local.NuclearMKL;
+export const OM2 = inWorker(local.OM2);
+export type OM2 = local.OM2;
 export const OneClassMKL = inWorker(local.OneClassMKL);
 export type OneClassMKL = local.OneClassMKL;
 export const OneClassSVM = inWorker(local.OneClassSVM);
@@ -69,6 +75,12 @@ export const QuadraticDiscriminant = inWorker(local.QuadraticDiscriminant);
 export type QuadraticDiscriminant = local.QuadraticDiscriminant;
 export const RBFRidge = inWorker(local.RBFRidge);
 export type RBFRidge = local.RBFRidge;
+export const Raker = inWorker(local.Raker);
+export type Raker = local.Raker;
+export const RakerClassifier = inWorker(local.RakerClassifier);
+export type RakerClassifier = local.RakerClassifier;
+export const RandomFeatures = inWorker(local.RandomFeatures);
+export type RandomFeatures = local.RandomFeatures;
 export const RobustSVC = inWorker(local.RobustSVC);
 export type RobustSVC = local.RobustSVC;
 export const SVC = inWorker(local.SVC);

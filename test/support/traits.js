@@ -10,7 +10,25 @@ const closedForm = {
   abortRows: 1500,
 };
 
+const online = {
+  // It runs for a number of passes.
+  statuses: ['completed'],
+  // The result depends on the order of the rounds, so no weight could stand for a second one.
+  sampleWeight: false,
+  // Equivalent rows give equal models after any number of passes.
+  exact: { maxIter: 2 },
+  // Its objective is a running error, not an optimum. The online tests compare the backends' predictions instead.
+  oneOptimum: false,
+  progressRows: 600,
+  abortRows: 8000,
+};
+
 const departures = {
+  om2: online,
+  raker: online,
+  adaraker: online,
+  'raker-classifier': online,
+  'adaraker-classifier': online,
   // The search for neighbours compares all pairs of rows before SMO starts, so fewer rows take long enough.
   'vicinal-svc': { progressRows: 1200, abortRows: 8000 },
   'fisher-discriminant': closedForm,

@@ -21,6 +21,10 @@ const squaredDifference = (a: number, b: number): number => (a - b) * (a - b);
 const absoluteDifference = (a: number, b: number): number => Math.abs(a - b);
 const chiSquared = (a: number, b: number): number => (a + b > 0 ? ((a - b) * (a - b)) / (a + b) : 0);
 
+export function squaredDistance(A: Matrix, i: number, B: Matrix, j: number): number {
+  return sumTerms(A, i, B, j, squaredDifference);
+}
+
 /** k(a_i, b_j), straight from its definition. */
 export function kernelValue(kernel: BasicKernel<number>, A: Matrix, i: number, B: Matrix, j: number): number {
   switch (kernel.type) {

@@ -1,6 +1,6 @@
 /** The start of every fit on a bank of kernels. */
 
-import type { Rules } from '../../data/options.js';
+import type { Rule, Rules } from '../../data/options.js';
 import { rule } from '../../data/options.js';
 import { normalizeBank } from '../../engine/bank/normalize.js';
 import { openBank } from '../../engine/bank/open.js';
@@ -16,10 +16,13 @@ export interface BankFitOptions extends FitOptions {
   columnNames?: readonly string[];
 }
 
+const isNames = (value: unknown): boolean => Array.isArray(value) && value.every((name) => typeof name === 'string');
+
+export const columnNamesRule: Rule<readonly string[] | undefined> = (value, name) =>
+  rule<readonly string[]>('an array of strings', isNames)(undefined)(value, name);
+
 export function readBankFitOptions<Extra = unknown>(given: unknown, extra?: Rules<Extra>): BankFitOptions & Extra {
-  const isNames = (value: unknown): boolean => Array.isArray(value) && value.every((name) => typeof name === 'string');
-  const columnNames = rule<readonly string[]>('an array of strings', isNames)(undefined);
-  return readFitOptions(given, { columnNames, ...extra } as Rules<BankFitOptions & Extra>);
+  return readFitOptions(given, { columnNames: columnNamesRule, ...extra } as Rules<BankFitOptions & Extra>);
 }
 
 export interface BankFit {
