@@ -7,10 +7,15 @@ import { gpu, kernel, pcg, scale } from './suites/engine.js';
 import { javascript, linear, prediction, startup, training } from './suites/libsvm.js';
 import { logistic } from './suites/logistic.js';
 import { mkl } from './suites/mkl.js';
+import { online } from './suites/online.js';
 import { tuning } from './suites/tuning.js';
 
 ensureBuilt();
 const quick = { training, prediction, linear, startup, kernel, javascript };
-const tables = await runSuites('node', { ...quick, pcg, scale, gpu, mkl, logistic, dense, tuning }, Object.keys(quick));
+const tables = await runSuites(
+  'node',
+  { ...quick, pcg, scale, gpu, mkl, logistic, dense, tuning, online },
+  Object.keys(quick),
+);
 const charted = tables.filter(({ suite }) => suite === 'training' || suite === 'prediction');
 if (charted.length > 0) writeResult('speed.svg', speedChart(charted));

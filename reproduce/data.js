@@ -20,9 +20,9 @@ function denseRows({ data, indices, indptr, shape: [rows, columns] }, width = co
 
 /**
  * `{ X, y }` from a file such as `sonar.csv` or `usps.libsvm`. A table gives its numeric columns, without the rows
- * that have a gap. `width` pads a LIBSVM file whose last features are unused.
+ * that have a gap; with `gaps`, those stay and hold NaN. `width` pads a LIBSVM file whose last features are unused.
  */
-export async function loadRows(name, { width } = {}) {
+export async function loadRows(name, { width, gaps = false } = {}) {
   const path = [join(root, 'data'), dataFolder]
     .flatMap((folder) => [join(folder, name), join(folder, `${name}.gz`)])
     .find(existsSync);
@@ -31,6 +31,6 @@ export async function loadRows(name, { width } = {}) {
   if (!X.columns) return { X: denseRows(X, width), y: Array.from(y) };
   const columns = X.columns.filter((column) => column.values);
   const rows = Array.from({ length: X.rowCount }, (_, i) => columns.map(({ values }) => values[i]));
-  const whole = (_, i) => !rows[i].some(Number.isNaN);
+  const whole = (_, i) => gaps || !rows[i].some(Number.isNaN);
   return { X: rows.filter(whole), y: Array.from(y).filter(whole) };
 }

@@ -6,7 +6,7 @@ import { formatNumber } from './format.js';
 export type Options = Record<string, unknown>;
 
 /** Options that concern the solver or the outputs, and not the function that is learned. */
-const LEFT_AT_DEFAULT = new Set(['tol', 'gapTol', 'maxIter', 'seed', 'probability']);
+const LEFT_AT_DEFAULT = new Set(['tol', 'gapTol', 'maxIter', 'seed', 'probability', 'shuffle']);
 
 function evenSteps(first: number, last: number, step: number): number[] {
   const length = Math.round((last - first) / step) + 1;
@@ -23,6 +23,7 @@ const STOPS: Record<string, number[]> = {
   gamma: decades(-4, 2.5),
   epsilon: [0, ...decades(-2.5, 3)],
   radius: decades(-1, 2),
+  eta0: decades(-2, 2),
   norm: evenSteps(1, 4, 0.1),
   nu: evenSteps(0.01, 1, 0.01),
   coef0: evenSteps(-2, 2, 0.1),

@@ -140,6 +140,21 @@ describe('without WebGPU or threads', () => {
     expect(await whereItRan()).toMatch(/^Last fit ran on cpu .* too small/);
   });
 
+  test('on the drifting stream, AdaRaker has the lower running error', async () => {
+    await open('stream');
+    await choose('Rows a second', '3000');
+    await region('Running error')
+      .locator('dt:text-is("Rows") + dd')
+      .getByText(/^([2-9]|\d\d+),\d{3}$/)
+      .waitFor();
+    await press('Pause');
+    const [raker, adaRaker] = [await figure('Running error', 'Raker'), await figure('Running error', 'AdaRaker')];
+    expect(Number(adaRaker)).toBeLessThan(0.7 * Number(raker));
+    expect(await region('Running error').locator('.line').last().getAttribute('d')).toMatch(/^M[\d. L]{200,}$/);
+    await press('Start again');
+    await expect.poll(() => figure('Running error', 'Rows')).toBe('0');
+  });
+
   test('a multiple-kernel model shows its weights by name', async () => {
     await open('playground');
     await choose('Method', 'mkl');

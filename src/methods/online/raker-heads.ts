@@ -4,7 +4,7 @@ import type { RakerSettings } from './raker-options.js';
 
 export interface HeadsState {
   readonly ensembles: readonly EnsembleState[];
-  /** Regression: the mean, the least and the largest of the targets. */
+  /** Regression: the targets' mean, the least, the largest, and their summed squares about the mean. */
   readonly targetSummary?: Float64Array;
 }
 
@@ -15,12 +15,16 @@ export interface Heads {
   learn(z: Float64Array, target: number): number;
 }
 
-/** Below this, the square of a range leaves f64. */
-const LEAST_RANGE = 1e-100;
+/** Leaves f64 room to divide by the square of a unit. */
+const LEAST_UNIT = 1e-100;
+/** However small `targetRange` is, it counts as no less than this share of the real range, so that losses stay finite. */
+const LEAST_SHARE = 1e-50;
 
 /**
- * A step on the squared error is linear in the targets, so their units matter to the weights alone. Those see errors as
- * shares of the targets' range, which is what scaling to [0, 1] would have done had the range been known.
+ * A step on the squared error is linear in the targets, so their units matter to the weights alone. The kernels' weights
+ * see errors as shares of the targets' range, as scaling to [0, 1] would have made them had the range been known. The
+ * levels' weights see them in standard deviations: on the smaller scale they would hardly move within an interval, and
+ * the noisy short levels would keep most of the weight.
  */
 export class RegressionHead implements Heads {
   readonly #ensemble: Ensemble;
@@ -33,7 +37,7 @@ export class RegressionHead implements Heads {
     state?: HeadsState,
   ) {
     this.#ensemble = new Ensemble(rule, state?.ensembles[0]);
-    this.#summary = state?.targetSummary?.slice() ?? new Float64Array(3);
+    this.#summary = state?.targetSummary?.slice() ?? new Float64Array(4);
     this.#rounds = state?.ensembles[0].rounds ?? 0;
   }
 
@@ -49,24 +53,20 @@ export class RegressionHead implements Heads {
     const prediction = this.predict(z);
     const { fitIntercept, targetRange } = this.settings;
     const summary = this.#summary;
-    this.#rounds++;
-    // Without an intercept the mean stays 0, and the range takes 0 in.
-    if (fitIntercept && this.#rounds === 1) summary.fill(target);
-    if (fitIntercept) summary[0] += (target - summary[0]) / this.#rounds;
+    const rounds = ++this.#rounds;
+    // Welford's update. Without an intercept the mean stays 0, and the range takes 0 in.
+    if (fitIntercept && rounds === 1) summary.fill(target, 0, 3);
+    const surprise = target - summary[0];
+    if (fitIntercept) summary[0] += surprise / rounds;
     summary[1] = Math.min(summary[1], target);
     summary[2] = Math.max(summary[2], target);
-    const range = Math.max(LEAST_RANGE, targetRange ?? summary[2] - summary[1]);
-    this.#ensemble.update(
-      z,
-      target - summary[0],
-      Math.min(1 / range ** 2, MAX_LOSS_FACTOR / (summary[2] - summary[1]) ** 2),
-    );
+    summary[3] += surprise * (target - summary[0]);
+    const range = summary[2] - summary[1];
+    const factorFor = (unit: number): number => Math.max(LEAST_UNIT, LEAST_SHARE * range, targetRange ?? unit) ** -2;
+    this.#ensemble.update(z, target - summary[0], factorFor(range), factorFor(Math.sqrt(summary[3] / rounds)));
     return prediction;
   }
 }
-
-/** However small `targetRange` is, scaled losses must stay within f64. */
-const MAX_LOSS_FACTOR = 1e100;
 
 /**
  * With up to two classes, the first class's ensemble is the only one, since the second's would be its mirror image. A
@@ -111,7 +111,7 @@ export class ClassHeads implements Heads {
       ensembles.push(new Ensemble(this.rule));
       for (const ensemble of ensembles) ensemble.predict(z);
     }
-    for (let c = 0; c < ensembles.length; c++) ensembles[c].update(z, c === target ? 1 : -1, 1);
+    for (let c = 0; c < ensembles.length; c++) ensembles[c].update(z, c === target ? 1 : -1);
     return prediction;
   }
 }

@@ -127,7 +127,8 @@ export class RakerModel extends Model<RakerState> {
   /** @internal */
   static restore(state: RakerState): RakerModel {
     expectModelState(state);
-    expectFloats(state.targetSummary, 'targetSummary', 3);
+    expectFloats(state.targetSummary, 'targetSummary', 4);
+    expectSaved(Number(state.targetSummary?.[3]) >= 0, 'targetSummary');
     return new RakerModel(checked(state, 1));
   }
 

@@ -47,7 +47,7 @@ interface Regression {
   loss?: 'squared';
   /** Add the running mean of the targets. Default: true. */
   fitIntercept?: boolean;
-  /** The weights see errors as shares of this. Default: the range of the targets so far. */
+  /** The weights see errors as shares of this. Default: from the targets so far. */
   targetRange?: number;
 }
 
@@ -72,8 +72,8 @@ export interface RakerSettings
 }
 
 export const VARIANTS = {
-  raker: { owner: 'Raker', adapts: false, classifies: false, eta0: 5 },
-  adaraker: { owner: 'AdaRaker', adapts: true, classifies: false, eta0: 2 },
+  raker: { owner: 'Raker', adapts: false, classifies: false, eta0: 2 },
+  adaraker: { owner: 'AdaRaker', adapts: true, classifies: false, eta0: 5 },
   'raker-classifier': { owner: 'RakerClassifier', adapts: false, classifies: true, eta0: 10 },
   'adaraker-classifier': { owner: 'AdaRakerClassifier', adapts: true, classifies: true, eta0: 10 },
 } as const;

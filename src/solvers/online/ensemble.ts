@@ -111,8 +111,8 @@ export class Ensemble {
     return mixed;
   }
 
-  /** Follows `predict` on the same features. All weights see each loss times `lossFactor`. */
-  update(z: Float64Array, target: number, lossFactor: number): void {
+  /** Follows `predict` on the same features. The kernels' and the levels' weights see each loss times a factor. */
+  update(z: Float64Array, target: number, lossFactor = 1, levelFactor = 1): void {
     const { rule } = this;
     this.#rounds++;
     if (rule.schedule === 'constant' || rule.schedule === 'invscaling') {
@@ -125,7 +125,7 @@ export class Ensemble {
       const r = this.#rakerOf(level);
       const step = stepFor(rule, length);
       // A level that beats the mixture gains. The paper's (31) has the other sign, which rewards the worse ones.
-      this.#logTrust[level] += step * lossFactor * (mixedCost - rule.cost.value(this.#outputs[r], target));
+      this.#logTrust[level] += step * levelFactor * (mixedCost - rule.cost.value(this.#outputs[r], target));
       if (level === 0 || r > 0) this.#rakers[r].update(z, target, step, lossFactor, rule);
     }
     this.#beginIntervals(this.#rounds + 1);
