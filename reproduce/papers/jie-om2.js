@@ -19,8 +19,9 @@ const VIEWS = ['fou', 'fac', 'kar', 'pix', 'zer', 'mor'];
 export const title = 'OM-2';
 export const source =
   'Jie, Orabona, Fornoni, Caputo and Cesa-Bianchi, "OM-2: an online multi-class multi-kernel learning algorithm" (CVPR workshops 2010). Its results are plots, on image kernels that we do not have, so there is no published figure to match.';
-export const protocol = `The bound: 20,000 rows with four views, each a unit vector in five dimensions under a linear kernel. The first view decides among three classes with a margin of 0.5, and the comparator is that separator, which has no loss. The bound is Theorem 1 without its last term, which would only lower it. mfeat: ten digits in six views, ${RUNS} stratified splits into 1,000 and 1,000 rows, standardised, with one Gaussian on each view. The online error is that of one pass in random order. Figures are in percent.`;
-export const remarks = '';
+export const protocol = `The bound: 20,000 rows with four views, each a unit vector in five dimensions under a linear kernel. The first view decides among three classes with a margin of 0.5, and the comparator is that separator, which has no loss. The bound is Theorem 1 without its last term, which would only lower it. mfeat: ten digits in six views, ${RUNS} stratified splits into 1,000 and 1,000 rows, standardised, with one Gaussian on each view. The online error is that of one pass in random order. Its figures are in percent.`;
+export const remarks =
+  'The bound holds with much to spare. On mfeat the six views together beat the best one, and ten passes come level with a batch SVM. A sparse mixture, p = 1.01, learns more slowly there, as the paper found on its own set of a few useful cues.';
 
 async function mistakeBound() {
   const normal = normalSource(uniformSource(1));
@@ -60,16 +61,16 @@ async function mfeat() {
     const { train: ordered, test } = standardised(split(data, 0.5, seed, { stratified: true }));
     const train = take(ordered, shuffled(range(ordered.y.length), uniformSource(seed)));
     const accuracyOf = async (model) => 100 * (await model.score(test.X, test.y));
-    const fit = (options) => new OM2({ kernels: rbf(), shuffle: false, seed, ...options }).fit(train.X, train.y);
+    const trained = (options) => new OM2({ kernels: rbf(), shuffle: false, seed, ...options }).fit(train.X, train.y);
     const found = { svc: await accuracyOf(await new SVC({ C: 10 }).fit(train.X, train.y)) };
     for (const [name, bank] of Object.entries({
       ...banks,
       ...Object.fromEntries(VIEWS.map((view) => [view, { views: { [view]: views[view] } }])),
     })) {
-      const once = await fit({ ...bank, maxIter: 1 });
+      const once = await trained({ ...bank, maxIter: 1 });
       found[`${name} online`] = 100 * once.runningError;
       found[`${name} once`] = await accuracyOf(once);
-      found[`${name} ten`] = await accuracyOf(await fit({ ...bank, maxIter: 10, shuffle: true }));
+      found[`${name} ten`] = await accuracyOf(await trained({ ...bank, maxIter: 10, shuffle: true }));
     }
     return found;
   });

@@ -27,7 +27,8 @@ export const title = 'Raker and AdaRaker';
 export const source =
   'Shen, Chen and Giannakis, "Random feature-based online multi-kernel learning in environments with unknown dynamics" (JMLR 20, 2019), Tables 4, 5 and 8, and Section 5.1.';
 export const protocol = `Each figure is 1,000 times the mean squared error of predicting a row before learning it, over one pass in time order and ${SEEDS} draws of the features. Columns and targets are scaled to [0, 1]. The paper's settings are Gaussians with sigma² of 0.1, 1 and 10, 50 orthogonal frequencies, lambda 0.01, no intercept, a step of 1 / √T for Raker and eta0 10 for AdaRaker. The paper does not say which column of air-quality it predicts, or how it treats gaps. We predict benzene from the other 12 measurements, leave out the hours that lack it, and fill other gaps with the column's last value. Dataset 2 switches its kernel abruptly. The flipping stream is 0.5 ± 0.4 sin(4 x₁) cos(3 x₂), whose sign changes every 1,000 of 6,500 rows.`;
-export const remarks = '';
+export const remarks =
+  "On air-quality Raker comes within a fifth of the paper. AdaRaker misses it with the paper's settings: the warm start is about half as much again, and the cold start, which is what the paper's algorithm implies, is worse than Raker. Nor do ten frequencies cost us what they cost the paper. Benzene is almost a function of one sensor, so the paper may have had another target. On both drifting streams AdaRaker beats Raker with either start.";
 
 function toUnit(values) {
   const [least, most] = [Math.min(...values), Math.max(...values)];

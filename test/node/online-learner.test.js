@@ -94,7 +94,7 @@ describe.each([
     await expect(learner.partialFitRow([1, Number.NaN], fresh)).rejects.toThrow('column 1');
     await expect(learner.partialFitRow([1, 2, 3], fresh)).rejects.toThrow('has 3 columns');
     await expect(learner.partialFitRow([1, 2], other)).rejects.toMatchObject({ code: 'INVALID_DATA' });
-    await expect(learner.partialFitRow([1.7e308, -1.7e308], fresh)).rejects.toMatchObject({ code: 'NUMERIC_OVERFLOW' });
+    await expect(learner.partialFitRow([1e200, 0], fresh)).rejects.toMatchObject({ code: 'NUMERIC_OVERFLOW' });
     await expect(learner.partialFit(X, y.with(50, null))).rejects.toThrow('row 50');
     await expect(learner.partialFit(X.with(60, [1.7e308, -1.7e308]), y)).rejects.toMatchObject({
       code: 'NUMERIC_OVERFLOW',

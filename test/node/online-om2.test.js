@@ -271,6 +271,9 @@ describe('a stream', () => {
     const [batch, single] = [await streamed(estimator, { X, y: data.y }, options), estimator.start(options)];
     await single.fitStream(X.map((x, t) => [x, data.y[t]]));
     expect(largestDifference(await outputsOf(single, X), await outputsOf(batch, X))).toBeLessThan(1e-9);
+    const functions = { kernels: { custom: kernels[4].evaluate } };
+    const resumed = (await loadModel((await batch.toModel()).save(), functions)).resume();
+    expect(await resumed.predict(X.slice(0, 3))).toEqual(await single.predict(X.slice(0, 3)));
     await expect(single.partialFitRow([1, -1, 1, 1], 77)).rejects.toThrow('non-negative');
     await expect(batch.partialFit([...X, [1, -1, 1, 1]], [...data.y, 77])).rejects.toThrow('non-negative');
     expect([single.rowsSeen, batch.rowsSeen, batch.classes.length]).toEqual([160, 160, 20]);

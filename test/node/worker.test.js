@@ -93,6 +93,11 @@ test.each(['KernelPCA', 'SpectrumRepair'])('%s fits and transforms there', async
   engine.dispose();
 });
 
+test('RandomFeatures fits and transforms there', async () => {
+  const [there, here] = [await new remote.RandomFeatures().fit(X), await new local.RandomFeatures().fit(X)];
+  expect([await there.transform(X), lastCalled()]).toEqual([await here.transform(X), 'transform']);
+});
+
 test('a diagnosis, a median and a bank are computed there, and what needs a function here', async () => {
   expect(await remote.diagnoseKernel(X, { kernel: 'sigmoid' })).toEqual(
     await local.diagnoseKernel(X, { kernel: 'sigmoid' }),

@@ -4,8 +4,8 @@ import { card, type Figure, figures, fill, hint, html, problem, row } from '../d
 import { formatNumber } from '../format.js';
 import { type Drift, NAMES, Race, ROWS_A_JUMP, ROWS_A_POINT } from './race.js';
 
-const SIZE: Pair = [560, 340];
-const HEIGHT = 1.5;
+const SIZE: Pair = [440, 270];
+const HEIGHT = 2;
 /** A slow frame does not make the next one slower. */
 const LONGEST_FRAME_SECONDS = 0.1;
 const DRIFTS = [
@@ -95,7 +95,7 @@ export function streamView(): HTMLElement {
 
   const view = html(
     'div',
-    { class: 'stack' },
+    { class: 'stack stream' },
     card(
       'Learning from a stream',
       html(

@@ -13,7 +13,7 @@ import type { AnyModel } from '../pipeline.js';
 import { History } from './history.js';
 import { CallQueue, unlessAborted } from './queue.js';
 import type { Recipe, Run } from './run.js';
-import { runningErrorOf, type StreamState, toNumericTargets, Vocabulary } from './stream-state.js';
+import { refuseHugeValues, runningErrorOf, type StreamState, toNumericTargets, Vocabulary } from './stream-state.js';
 
 export interface ResumeOptions {
   /** For every call that names none. Default: the shared engine. */
@@ -262,6 +262,7 @@ export class OnlineLearner<Y extends Label, M extends AnyModel> {
     const lesson = { X, targets: classifies ? vocabulary.encode(y) : toNumericTargets(y, rows) };
     if (rows === 0) return [];
     if (features === 0) throw invalidData('X has no columns. Training needs at least one feature.');
+    refuseHugeValues(X);
     const quick = rows === 1 ? this.#history.tryRow(lesson) : undefined;
     let predictions: ArrayLike<number> = [quick as number];
     if (quick === undefined) {

@@ -1,6 +1,7 @@
 /** What every online model keeps of its stream, so that a learner can take it up again. */
 import { invalidData, isList, toVector } from '../../data/input.js';
 import { checkLabels, compareLabels, type Label } from '../../data/labels.js';
+import type { Matrix } from '../../data/matrix.js';
 import { isRecord } from '../../data/options.js';
 import { expectFloats, expectMatrix, expectSaved } from '../../data/saved.js';
 import { maxAbs } from '../../data/vector.js';
@@ -33,13 +34,22 @@ export function errorOf(classifies: boolean, prediction: number, target: number)
   return classifies ? Number(prediction !== target) : (prediction - target) ** 2;
 }
 
-/** Leaves f64 room to square and sum errors. */
-const LARGEST_TARGET = 1e100;
+/** Leaves f64 room to square and sum values. */
+const LARGEST_VALUE = 1e100;
+
+/** A row is kept and used again later, when it would be too late to refuse it. */
+export function refuseHugeValues({ data }: Matrix): void {
+  if (maxAbs(data) <= LARGEST_VALUE) return;
+  throw new GramianError(
+    'NUMERIC_OVERFLOW',
+    `X has a value of size ${maxAbs(data)}, which is too large for a stream. Scale the features.`,
+  );
+}
 
 export function toNumericTargets(y: unknown, rows: number): Float64Array {
   if (isList(y) && y.length !== rows) throw invalidData(`X has ${rows} rows but y has ${y.length} values.`);
   const targets = toVector(y, rows, 'y');
-  if (maxAbs(targets) > LARGEST_TARGET)
+  if (maxAbs(targets) > LARGEST_VALUE)
     throw invalidData('The values of y are too large for f64 to square. Scale them.');
   return targets;
 }
