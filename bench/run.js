@@ -8,13 +8,14 @@ import { javascript, linear, prediction, startup, training } from './suites/libs
 import { logistic } from './suites/logistic.js';
 import { mkl } from './suites/mkl.js';
 import { pace, solvers } from './suites/solvers.js';
+import { online } from './suites/online.js';
 import { tuning } from './suites/tuning.js';
 
 ensureBuilt();
 const quick = { training, prediction, linear, startup, kernel, javascript };
 const tables = await runSuites(
   'node',
-  { ...quick, pcg, scale, gpu, mkl, logistic, dense, tuning, solvers, pace },
+  { ...quick, pcg, scale, gpu, mkl, logistic, dense, tuning, solvers, pace, online },
   Object.keys(quick),
 );
 const charted = tables.filter(({ suite }) => suite === 'training' || suite === 'prediction');
