@@ -46,8 +46,8 @@ import { VicinalSVC } from './vicinal/vicinal-svc.js';
 
 export type { Method, Task };
 
-export const methods: readonly Method[] = [
-  ...svmMethods,
+// A bundler takes a spread for a side effect, and would keep the table in an application that never reads it.
+export const methods: readonly Method[] = /* @__PURE__ */ svmMethods.concat([
   {
     name: 'kernel-ridge',
     task: 'regression',
@@ -226,7 +226,7 @@ export const methods: readonly Method[] = [
     create: (options) => new InvariantSVC(options),
     restore: (state) => InvariantSVCModel.restore(state),
   },
-];
+]);
 
 export function findMethod(name: string): Method {
   const method = methods.find((candidate) => candidate.name === name);

@@ -297,7 +297,7 @@ describe('without WebGPU or threads', () => {
     await visit('Your data');
     await press('Labour contracts');
     await train();
-    for (const view of ['Playground', 'Your data', 'Benchmark']) {
+    for (const view of ['Playground', 'Your data', 'Stream', 'Benchmark']) {
       await visit(view);
       await page.locator('[aria-current]', { hasText: view }).waitFor();
       expect(await page.evaluate(() => document.documentElement.scrollWidth), view).toBe(360);

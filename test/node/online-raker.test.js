@@ -73,16 +73,15 @@ describe('random features', () => {
         fc.constantFrom('rbf', 'laplacian', 'cauchy'),
         async (width, kernel) => {
           const X = randomRows(5, width, { seed: width, density: 0.7 });
-          const Z = await featuresOf({ kernel, nFrequencies: 7 }, X);
+          const options = { kernel: { type: kernel, gamma: 0.1 }, nFrequencies: 7 };
+          const Z = await featuresOf(options, X);
           expect(
             largestDifference(
               Z.map((z) => dot(z, z)),
               [1, 1, 1, 1, 1],
             ),
           ).toBeLessThan(1e-14);
-          // Fuller rows go through the engine's product, which sums in another order.
-          const sparse = await featuresOf({ kernel, nFrequencies: 7 }, toCsr(X, width + 3));
-          expect(largestDifference(sparse.flat(), Z.flat())).toBeLessThan(width > 16 ? 1e-12 : Number.MIN_VALUE);
+          expect(await featuresOf(options, toCsr(X, width + 3))).toEqual(Z);
         },
       ),
       { seed: 1, numRuns: 20 },
@@ -363,7 +362,7 @@ describe('classifiers', () => {
     for (const options of [{ backend: 'reference' }, { backend: 'cpu', threads: 1 }, { backend: 'cpu', threads: 2 }]) {
       const engine = await createEngine(options);
       const batch = await streamed(new RakerClassifier(), { X, y }, { engine, warmupRows: 1 });
-      expect(largestDifference(await outputsOf(batch, X), await outputsOf(single, X))).toBeLessThan(1e-11);
+      expect(largestDifference(await outputsOf(batch, X), await outputsOf(single, X))).toBeLessThan(1e-12);
       engine.dispose();
     }
   });
