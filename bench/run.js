@@ -7,8 +7,8 @@ import { gpu, kernel, pcg, scale } from './suites/engine.js';
 import { javascript, linear, prediction, startup, training } from './suites/libsvm.js';
 import { logistic } from './suites/logistic.js';
 import { mkl } from './suites/mkl.js';
-import { pace, solvers } from './suites/solvers.js';
 import { online } from './suites/online.js';
+import { pace, solvers } from './suites/solvers.js';
 import { tuning } from './suites/tuning.js';
 
 ensureBuilt();

@@ -50,6 +50,11 @@ export class Epochs {
     this.lesson = { X, targets: this.vocabulary?.encode(y) ?? toNumericTargets(y, n) };
   }
 
+  /** Of all passes. */
+  get rounds(): number {
+    return this.#passes * this.#order.length;
+  }
+
   /** `pass` runs the rounds of the listed rows, and tells whether they changed anything. */
   async run(
     notify: Notify,
@@ -59,7 +64,7 @@ export class Epochs {
     const classifies = this.vocabulary !== undefined;
     const stream = { rowsSeen: 0, totalError: 0 };
     let [iterations, changed] = [0, true];
-    const progress = () => ({ fraction: stream.rowsSeen / (this.#passes * targets.length), iterations });
+    const progress = () => ({ fraction: stream.rowsSeen / this.rounds, iterations });
     const onRound: OnRound = (row, prediction) => {
       // As in a stream, no class is known before the first row.
       const made = classifies && stream.rowsSeen === 0 ? Number.NaN : prediction;
@@ -70,7 +75,7 @@ export class Epochs {
       changed = await pass(this.#order, onRound);
       this.#reorder();
     }
-    const stop = changed ? 'max-iter' : 'no-update';
+    const stop = changed ? 'budget' : 'no-update';
     return { stream, outcome: { status: 'completed', stop, iterations, objective: runningErrorOf(stream) } };
   }
 }

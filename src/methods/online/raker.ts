@@ -1,6 +1,7 @@
 /** Online learning on the random features of several kernels (Shen, Chen and Giannakis, JMLR 20, 2019). */
 import type { MatrixInput } from '../../data/input.js';
 import type { Label } from '../../data/labels.js';
+import { MeanEnsemble } from '../../solvers/online/mean-ensemble.js';
 import { type Estimator, type FitOptions, readFitOptions, refuseSampleWeight, runFit } from '../estimator.js';
 import { type Budget, Epochs } from './epochs.js';
 import { OnlineLearner, type StartOptions } from './learner.js';
@@ -9,6 +10,7 @@ import { type RakerClassifierModel, type RakerModel, rakerRecipe } from './raker
 import {
   type AdaRakerClassifierOptions,
   type AdaRakerOptions,
+  ensembleRule,
   type RakerClassifierOptions,
   type RakerMethod,
   type RakerOptions,
@@ -18,7 +20,9 @@ import {
 } from './raker-options.js';
 import { RakerRun } from './raker-run.js';
 
-const DEFAULT_BUDGET: Budget = { passes: 5, rounds: 1000 };
+const DEFAULT_BUDGET: Budget = { passes: 5, rounds: 5000 };
+/** Shuffled rows have no drift to follow, so the model is the mean of about this many, from the second half of the rounds. */
+const AVERAGED = 32;
 
 async function fitRaker<M>(
   { method, options }: { method: RakerMethod; options: RakerSettings },
@@ -33,12 +37,33 @@ async function fitRaker<M>(
   const { lesson, vocabulary } = epochs;
   // The rounds are sequential and the products f64, so there is no use for a GPU.
   const fitted = await runFit(fit, 0, async (session, notify) => {
-    const run = new RakerRun(options, await fitRakerKernels(session, lesson.X, options));
+    const kernels = await fitRakerKernels(session, lesson.X, options);
+    let run = new RakerRun(options, kernels);
+    const rule = ensembleRule(options, kernels.frequencies);
+    const means: MeanEnsemble[] = [];
+    const stride = options.shuffle ? Math.ceil(epochs.rounds / (2 * AVERAGED)) : epochs.rounds;
+    let rounds = 0;
     const { stream, outcome } = await epochs.run(notify, async (order, onRound) => {
-      await run.learnInOrder(session, lesson, order, onRound);
+      if (rounds === order.length) {
+        // On rows seen before, the narrowest kernel would win by learning them by heart.
+        const learned = { heads: run.snapshot().fields, classes: vocabulary?.labels.length };
+        run = new RakerRun({ ...options, weightRate: 0 }, kernels, learned);
+      }
+      for (let first = 0; first < order.length; first += stride) {
+        const part = order.subarray(first, first + stride);
+        await run.learnInOrder(session, lesson, part, onRound);
+        rounds += part.length;
+        if (!options.shuffle || 2 * rounds <= epochs.rounds) continue;
+        for (const [head, state] of run.snapshot().fields.ensembles.entries()) {
+          means[head] ??= new MeanEnsemble(rule);
+          means[head].add(state);
+        }
+      }
       return true;
     });
-    return { outcome: { ...outcome, solver, precision: 'f64' as const }, stream, ...run.snapshot().fields };
+    const { fields } = run.snapshot();
+    const ensembles = fields.ensembles.map((state, head) => means[head]?.replace(state) ?? state);
+    return { outcome: { ...outcome, solver, precision: 'f64' as const }, stream, ...fields, ensembles };
   });
   return toModel({ method, options, features: lesson.X.shape[1], ...vocabulary?.scheme, ...fitted } as never);
 }
