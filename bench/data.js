@@ -7,7 +7,12 @@ import { Missing, scratch, settings } from './harness.js';
 
 const PIXELS = 784;
 /** `fashion` is the first 10,000 training images. */
-const FASHION_FILES = { fashion: ['train', 10_000], 'fashion.test': ['t10k', 10_000] };
+const FASHION_FILES = {
+  fashion: ['train', 10_000],
+  'fashion.test': ['t10k', 10_000],
+  'fashion-3000': ['train', 3000],
+  'fashion-60000': ['train', 60_000],
+};
 
 /** The first `rows` images of `train` or `t10k`, with pixels divided by 255. */
 export function fashionMatrix(part, rows) {

@@ -13,11 +13,12 @@ const FLAGS =
 const MEMORY_IMPORT = Buffer.from('\x03env\x06memory\x02');
 // gzip sees repeats only within 32 KB, so the two binaries take turns in pieces of this size.
 const PIECE_BYTES = 8192;
+const FEATURES = { standard: 'simd', relaxed: 'simd,relaxed-simd' };
 
-async function compile(features) {
+async function compile(entry, features) {
   let binary;
   const { error, stderr } = await asc.main(
-    ['src/engine/cpu/simd/index.ts', '--outFile', 'simd.wasm', '--enable', features, ...FLAGS.split(' ')],
+    [`src/engine/cpu/simd/${entry}.ts`, '--outFile', 'simd.wasm', '--enable', features, ...FLAGS.split(' ')],
     {
       readFile(name) {
         if (name.endsWith('asconfig.json')) return null;
@@ -50,11 +51,27 @@ function optimise(binary) {
   return optimised;
 }
 
+/** A small binary that loads with the one solver that needs it. */
+async function buildSeparate(entry) {
+  const lines = ['// Written by scripts/build-simd.js.'];
+  for (const [name, features] of Object.entries(FEATURES)) {
+    const binary = optimise(await compile(entry, features));
+    const module = binaryen.readBinary(binary);
+    if (module.emitText().includes('(data ')) throw new Error(`${entry}.ts would overwrite the constants of index.ts.`);
+    module.dispose();
+    const sharedFlagAt = binary.indexOf(MEMORY_IMPORT) + MEMORY_IMPORT.length;
+    const fields = JSON.stringify({ base64: binary.toString('base64'), sharedFlagAt });
+    lines.push(`export const ${name} = ${fields};`);
+  }
+  writeFileSync(join(root, `src/engine/cpu/${entry}-binaries.generated.ts`), `${lines.join('\n')}\n`);
+}
+
 export async function buildSimd() {
+  await buildSeparate('descent');
   const lines = ['// Written by scripts/build-simd.js.', `export const PIECE_BYTES = ${PIECE_BYTES};`];
   const binaries = [];
-  for (const [name, features] of Object.entries({ standard: 'simd', relaxed: 'simd,relaxed-simd' })) {
-    const binary = optimise(await compile(features));
+  for (const [name, features] of Object.entries(FEATURES)) {
+    const binary = optimise(await compile('index', features));
     const sharedFlagAt = binary.indexOf(MEMORY_IMPORT) + MEMORY_IMPORT.length;
     const start = binaries.length * PIECE_BYTES;
     lines.push(`export const ${name} = ${JSON.stringify({ start, length: binary.length, sharedFlagAt })};`);

@@ -3,7 +3,7 @@ import { type KernelPlan, type PlannedRows, Term } from '../kernel-plan.js';
 import type { Precision } from '../operations.js';
 import { type Arena, BYTES } from './heap.js';
 
-function allOnes(values: Float64Array): boolean {
+export function allOnes(values: Float64Array): boolean {
   for (let at = 0; at < values.length; at++) if (values[at] !== 1) return false;
   return true;
 }

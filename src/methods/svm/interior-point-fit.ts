@@ -44,6 +44,21 @@ export function oneAgainstRest(codes: Int32Array, classCount: number): SignedGro
   return dichotomies(classCount, 'ovr').map((dichotomy) => signedGroups(dichotomy, (c) => [classRows[c]]));
 }
 
+/** 1 or -1 for each row. */
+export function signsOf({ positive }: SignedGroups, rows: number): Float64Array {
+  const signs = new Float64Array(rows).fill(-1);
+  for (const group of positive) for (let k = 0; k < group.length; k++) signs[group[k]] = 1;
+  return signs;
+}
+
+/** A plane for each problem, given one for each that has both sides. A class without rows loses everywhere. */
+export function allPlanes({ X, problems }: LinearTask, solved: LinearFit['planes']): LinearFit['planes'] {
+  let next = 0;
+  return problems.map((problem) =>
+    hasBothSides(problem) ? solved[next++] : { w: new Float64Array(X.shape[1]), bias: -1 },
+  );
+}
+
 export async function fitByInteriorPoint(
   session: Session,
   task: LinearTask,
@@ -60,14 +75,8 @@ export async function fitByInteriorPoint(
   const solutions: LinearSolution[] = [];
   const total = (field: 'steps' | 'pcgSteps' | 'objective' | 'dualObjective'): number =>
     sum(solutions.map((solution) => solution[field]));
-  const planes = [];
-  for (const problem of problems) {
-    if (!hasBothSides(problem)) {
-      planes.push({ w: new Float64Array(X.shape[1]), bias: -1 });
-      continue;
-    }
-    const y = new Float64Array(X.shape[0]).fill(-1);
-    for (const row of problem.positive[0]) y[row] = 1;
+  for (const problem of problems.filter(hasBothSides)) {
+    const y = signsOf(problem, X.shape[0]);
     const solution = await solveInteriorPoint(
       session,
       X,
@@ -78,7 +87,7 @@ export async function fitByInteriorPoint(
         maxSteps: maxIter ?? DEFAULT_STEPS,
         onStep: ({ steps, objective, dualObjective }) =>
           notify(() => ({
-            fraction: (planes.length + logProgress(1, relativeGap(objective, dualObjective), tol)) / problems.length,
+            fraction: (solutions.length + logProgress(1, relativeGap(objective, dualObjective), tol)) / problems.length,
             iterations: total('steps') + steps,
             objective: total('objective') + objective,
             dualObjective: total('dualObjective') + dualObjective,
@@ -86,7 +95,6 @@ export async function fitByInteriorPoint(
       },
     );
     solutions.push(solution);
-    planes.push(solution);
   }
   const outcome: Outcome = {
     status: worstStatus(solutions.map(({ status }) => status)),
@@ -98,5 +106,5 @@ export async function fitByInteriorPoint(
     pcgIterations: total('pcgSteps'),
     heavyRows: Math.max(...solutions.map(({ heavyRows }) => heavyRows)),
   };
-  return { outcome, planes };
+  return { outcome, planes: allPlanes(task, solutions) };
 }

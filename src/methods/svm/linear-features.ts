@@ -1,4 +1,5 @@
 import {
+  type CsrMatrix,
   columnMeans,
   countNonZeros,
   dropEmptyColumns,
@@ -35,21 +36,30 @@ function hasLargeOffset(X: Matrix, means: Float64Array): boolean {
   return means.some((mean, j) => mean * mean > (100 * squares[j]) / count);
 }
 
+/** Where a flag for each column costs little, it finds quickly that there is nothing to renumber. */
+function withoutEmptyColumns(X: CsrMatrix): Pick<LinearFeatures, 'X' | 'columns'> {
+  const { indices, shape } = X;
+  if (shape[1] <= indices.length) {
+    const used = new Uint8Array(shape[1]);
+    for (let at = 0; at < indices.length; at++) used[indices[at]] = 1;
+    if (!used.includes(0)) return { X, columns: range(0, shape[1]) };
+  }
+  const { matrices, columns } = dropEmptyColumns([X]);
+  return { X: matrices[0], columns };
+}
+
 /**
- * Drops the empty columns of sparse rows, and where a column lies far from 0, centres those that can be without
- * filling in zeros. With an
- * unpenalised bias that leaves the problem the same, and it spares the solvers the cancellation of a large offset.
+ * Drops the empty columns of sparse rows. With a free intercept, and where a column lies far from 0, it also centres
+ * those that can be without filling in zeros. That leaves the problem the same, and spares the solvers the cancellation
+ * of a large offset.
  */
-export function toLinearFeatures(input: Matrix): LinearFeatures {
+export function toLinearFeatures(input: Matrix, hasFreeIntercept: boolean): LinearFeatures {
   const n = input.shape[0];
   const nonZeros = countNonZeros(input);
   let [X, columns] = [input, range(0, 0)];
   if (nonZeros > DENSE_ABOVE * n * input.shape[1]) columns = range(0, input.shape[1]);
-  else
-    ({
-      matrices: [X],
-      columns,
-    } = dropEmptyColumns([toCsr(input)]));
+  else ({ X, columns } = withoutEmptyColumns(toCsr(input)));
+  if (!hasFreeIntercept) return { X, columns, centre: new Float64Array(X.shape[1]) };
 
   const centre = columnMeans(X);
   if (!hasLargeOffset(X, centre)) return { X, columns, centre: centre.fill(0) };

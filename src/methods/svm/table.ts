@@ -46,7 +46,7 @@ export const svmMethods: readonly Method[] = [
   {
     name: 'linear-svc',
     task: 'classification',
-    summary: 'linear SVM, by an interior-point method',
+    summary: 'linear SVM, for many rows or many features',
     create: (options) => new LinearSVC(options),
     restore: (state) => LinearSVCModel.restore(state),
   },
