@@ -56,6 +56,7 @@ export * from './methods/consensus/index.js';
 export * from './methods/discriminant/index.js';
 export type { Estimator, FitOptions, Progress, Report, RunOptions, Task } from './methods/estimator.js';
 export * from './methods/indefinite/index.js';
+export * from './methods/l-half/index.js';
 export type { ClassWeight } from './methods/labelled-rows.js';
 export * from './methods/logistic/index.js';
 export * from './methods/mkl/adaptive/index.js';

@@ -6,6 +6,7 @@
  * over 0 <= alpha <= cost; or with `squared`, that plus sum alpha^2 / (4 cost) over alpha >= 0.
  */
 import type { Matrix } from '../data/matrix.js';
+import type { Resource } from './operations.js';
 
 /** What the two-class problems on one matrix share. */
 export interface DescentRows {
@@ -40,8 +41,12 @@ export interface DescentRound {
   readonly scores: Float64Array;
 }
 
-/** As in cpu/simd/descent.ts. */
-export const SHRINK_SHARE = 0.5;
+/** As in cpu/simd/descent.ts. It can be small because all rows are scored after each round, and may then come back. */
+export const SHRINK_SHARE = 0.02;
 
 /** Runs a round of each problem, on a thread each where there are threads. */
 export type Descend = (batch: readonly DescentRound[]) => Promise<void>;
+
+export interface Descent extends Resource {
+  readonly descend: Descend;
+}

@@ -8,6 +8,7 @@ import {
 } from './discriminant/index.js';
 import type { Task } from './estimator.js';
 import { IndefiniteSVC, IndefiniteSVCModel } from './indefinite/index.js';
+import { LHalfSVC, LHalfSVCModel } from './l-half/index.js';
 import {
   IndefiniteLogistic,
   IndefiniteLogisticModel,
@@ -45,6 +46,13 @@ export const methods: readonly Method[] = [
     whenScaled: { fitIntercept: true },
     create: (options) => new KernelRidge(options),
     restore: (state) => KernelRidgeModel.restore(state),
+  },
+  {
+    name: 'l-half-svc',
+    task: 'classification',
+    summary: 'linear SVM that keeps very few features',
+    create: (options) => new LHalfSVC(options),
+    restore: (state) => LHalfSVCModel.restore(state),
   },
   {
     name: 'mkl',

@@ -2,7 +2,7 @@
 import { fromBase64 } from '../../data/base64.js';
 import { countNonZeros, isCsr, type Matrix, range, squaredNorms, toCsr, writeDenseRows } from '../../data/matrix.js';
 import { roundUp } from '../../data/vector.js';
-import type { Descend, DescentRows } from '../descent-operations.js';
+import type { Descend, Descent, DescentRows } from '../descent-operations.js';
 import { sweep } from '../reference/operators.js';
 import type { Session } from '../session.js';
 import { relaxed, standard } from './descent-binaries.generated.js';
@@ -30,11 +30,9 @@ function compile(heap: Heap): Promise<WebAssembly.Module> {
 }
 
 /** Gives the addresses of the values, indices and row starts. */
-async function uploadRows(session: Session, arena: Arena, X: Matrix, width: number): Promise<number[]> {
+async function uploadRows(session: Session, arena: Arena, X: Matrix, isDense: boolean): Promise<number[]> {
   const [n, m] = X.shape;
-  const nonZeros = countNonZeros(X);
-  const isDense = nonZeros > DENSE_ABOVE * n * m;
-  session.reserve(isDense ? 8 * n * width : 12 * nonZeros, "The engine's copy of the rows");
+  const width = roundUp(m, 8);
   if (!isDense) {
     const { data, indices, indptr } = toCsr(X);
     return [allOnes(data) ? 0 : arena.copyFloats(data, 'f64'), arena.copyIntegers(indices), arena.copyIntegers(indptr)];
@@ -49,13 +47,13 @@ async function uploadRows(session: Session, arena: Arena, X: Matrix, width: numb
   return [values, 0, arena.copyIntegers(range(0, n + 1).map((i) => i * width))];
 }
 
-/** A worker runs one binary, so this has workers of its own, for as long as the session lasts. */
+/** A worker runs one binary, so this has workers of its own, which stop when it is disposed. */
 export async function openCpuDescent(
   { heap, threads: allowed }: Pool,
   session: Session,
   { X, costs, squared, constant }: DescentRows,
   problems: number,
-): Promise<Descend> {
+): Promise<Descent> {
   const compiled = modules.get(heap) ?? compile(heap);
   modules.set(heap, compiled);
   const threads = problems * X.data.length > THREADS_ABOVE_ENTRIES ? Math.min(allowed, problems) : 1;
@@ -63,19 +61,23 @@ export async function openCpuDescent(
   const module = await compiled;
   const instance = await WebAssembly.instantiate(module, { env: { memory: heap.memory } });
   const pool = new Pool(heap, threads, { module, instance });
+
+  const [n, width] = [X.shape[0], roundUp(X.shape[1], 8)];
+  const nonZeros = countNonZeros(X);
+  const isDense = nonZeros > DENSE_ABOVE * n * X.shape[1];
+  const scratchBytes = roundUp(SCRATCH_BYTES_A_ROW * n, 64);
+  const vectorBytes = 20 * n + threads * scratchBytes + problems * (28 * n + 8 * width);
+  const release = session.reserve(vectorBytes + (isDense ? 8 * n * width : 12 * nonZeros), 'Coordinate descent');
   const resident = new Arena(heap);
-  session.own({
+  const dispose = session.own({
     dispose() {
       pool.dispose();
       resident.release();
+      release();
     },
   });
-
-  const [n, width] = [X.shape[0], roundUp(X.shape[1], 8)];
-  const scratchBytes = roundUp(SCRATCH_BYTES_A_ROW * n, 64);
-  session.reserve(16 * n + threads * scratchBytes + problems * (28 * n + 8 * width), 'Coordinate descent');
   const rows = [
-    ...(await uploadRows(session, resident, X, width)),
+    ...(await uploadRows(session, resident, X, isDense)),
     n,
     resident.copyFloats(costs, 'f64'),
     resident.copyFloats(squaredNorms(X), 'f64'),
@@ -83,7 +85,7 @@ export async function openCpuDescent(
   ];
   const scratch = resident.allocate(threads * scratchBytes);
 
-  return (batch) =>
+  const descend: Descend = (batch) =>
     withArena(heap, async (arena) => {
       const places = batch.map((round) => {
         const state = arena.allocate(STATE_BYTES);
@@ -112,4 +114,5 @@ export async function openCpuDescent(
           round[name].set(heap.f64(places[k][name], round[name].length));
       }
     });
+  return { descend, dispose };
 }

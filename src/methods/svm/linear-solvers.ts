@@ -17,10 +17,41 @@ import { hasBothSides } from './two-class.js';
 
 export type OnDemandSolver = Exclude<LinearSVCSolver, 'direct' | 'pcg' | 'smo'>;
 
-function chooseSolver(X: Matrix, { power, constant }: ProblemKind, spareBytes: number): OnDemandSolver {
+type Settings = ProblemKind & { readonly seed: number };
+
+/** Coordinate descent needs hundreds of steps at most on well-scaled rows, and is hopeless on badly scaled ones. */
+const TRIAL_STEPS = 1000;
+
+/** The solver to use, and one for the problems that it has not finished after `TRIAL_STEPS`. */
+function chooseSolvers(X: Matrix, { power, constant }: ProblemKind, spareBytes: number): OnDemandSolver[] {
   const canDescend = Number.isInteger(power) && constant < Infinity;
-  if (canDescend && factorBytes(X, spareBytes) === 0) return 'coordinate-descent';
-  return power === 2 ? 'newton' : 'alm';
+  const isNarrow = factorBytes(X, spareBytes) > 0;
+  if (power === 2) return canDescend && !isNarrow ? ['coordinate-descent', 'newton'] : ['newton'];
+  if (!canDescend) return ['alm'];
+  return isNarrow ? ['coordinate-descent', 'alm'] : ['coordinate-descent'];
+}
+
+async function solveAll(
+  session: Session,
+  solver: OnDemandSolver,
+  { X, costs, problems, tol, maxIter }: LinearTask,
+  { seed, ...kind }: Settings,
+  onStep: (standing: Standing, position: number) => void,
+): Promise<MarginSolution[]> {
+  const signs = problems.map((groups) => () => signsOf(groups, costs.length));
+  const rule = { tolerance: tol, maxSteps: maxIter, seed };
+  if (solver === 'coordinate-descent')
+    return solveByCoordinateDescent(session, X, { ...kind, costs }, signs, { ...rule, onStep });
+  const rows = solver === 'pegasos' ? undefined : { X, data: new ScheduledData(session, X) };
+  const solutions: MarginSolution[] = [];
+  for (const [position, signsNow] of signs.entries()) {
+    const problem = { ...kind, costs, signs: signsNow() };
+    const options = { ...rule, onStep: (standing: Standing) => onStep(standing, position) };
+    if (!rows) solutions.push(await solveByPegasos(session, X, problem, options));
+    else if (solver === 'newton') solutions.push(await solveByNewton(session, rows, problem, options));
+    else solutions.push((await solveByAlm(session, rows, problem, { ...options, exact: solver === 'alm' })).solution);
+  }
+  return solutions;
 }
 
 const total = (standings: readonly Standing[], field: keyof Standing): number =>
@@ -29,46 +60,43 @@ const total = (standings: readonly Standing[], field: keyof Standing): number =>
 export async function fitOnDemand(
   session: Session,
   task: LinearTask,
-  { solver: named, seed, ...kind }: ProblemKind & { solver: OnDemandSolver | 'auto'; seed: number },
+  named: OnDemandSolver | 'auto',
+  settings: Settings,
   notify: Notify,
 ): Promise<LinearFit> {
-  const { X, costs, tol } = task;
-  const solver = named === 'auto' ? chooseSolver(X, kind, session.spareBytes) : named;
-  const signs = task.problems.filter(hasBothSides).map((groups) => () => signsOf(groups, costs.length));
-  const standings: Standing[] = signs.map(() => ({ steps: 0, objective: 0, dualObjective: 0 }));
+  const { X, tol, maxIter = Infinity } = task;
+  const problems = task.problems.filter(hasBothSides);
+  const standings: Standing[] = problems.map(() => ({ steps: 0, objective: 0, dualObjective: 0 }));
+  const share = ({ objective, dualObjective }: Standing): number =>
+    objective > 0 ? logProgress(1, Math.max(tol, relativeGap(objective, dualObjective)), tol) : 0;
   const onStep = (standing: Standing, position: number): void => {
     standings[position] = standing;
-    const share = ({ objective, dualObjective }: Standing): number =>
-      objective > 0 ? logProgress(1, Math.max(tol, relativeGap(objective, dualObjective)), tol) : 0;
     notify(() => ({
-      fraction: sum(standings.map(share)) / signs.length,
+      fraction: sum(standings.map(share)) / problems.length,
       iterations: total(standings, 'steps'),
       objective: total(standings, 'objective'),
       dualObjective: total(standings, 'dualObjective'),
     }));
   };
-  const rule = { tolerance: tol, maxSteps: task.maxIter, seed };
 
-  let solutions: MarginSolution[] = [];
-  if (solver === 'coordinate-descent') {
-    solutions = await solveByCoordinateDescent(session, X, { ...kind, costs }, signs, { ...rule, onStep });
-  } else {
-    const rows = solver === 'pegasos' ? undefined : { X, data: new ScheduledData(session, X) };
-    for (const [position, signsNow] of signs.entries()) {
-      const problem = { ...kind, costs, signs: signsNow() };
-      const options = { ...rule, onStep: (standing: Standing) => onStep(standing, position) };
-      const { w, bias, objective, dualObjective, status, steps, pcgSteps } = await (!rows
-        ? solveByPegasos(session, X, problem, options)
-        : solver === 'newton'
-          ? solveByNewton(session, rows, problem, options)
-          : solveByAlm(session, rows, problem, { ...options, exact: solver === 'alm' }));
-      solutions.push({ w, bias, objective, dualObjective, status, steps, pcgSteps });
-    }
+  const [first, second] = named === 'auto' ? chooseSolvers(X, settings, session.spareBytes) : [named];
+  const isTrial = second !== undefined && maxIter > TRIAL_STEPS;
+  const firstTask = { ...task, problems, maxIter: isTrial ? TRIAL_STEPS : task.maxIter };
+  const solutions = await solveAll(session, first, firstTask, settings, onStep);
+  const left = isTrial ? [...problems.keys()].filter((at) => solutions[at].status !== 'converged') : [];
+  if (left.length > 0) {
+    const rest = { ...task, problems: left.map((at) => problems[at]), maxIter: task.maxIter && maxIter - TRIAL_STEPS };
+    const after = <S extends Standing>(later: S, k: number): S => ({
+      ...later,
+      steps: solutions[left[k]].steps + later.steps,
+    });
+    const again = await solveAll(session, second, rest, settings, (standing, k) => onStep(after(standing, k), left[k]));
+    for (const [k, solution] of again.entries()) solutions[left[k]] = after(solution, k);
   }
   const pcgIterations = sum(solutions.map(({ pcgSteps = 0 }) => pcgSteps));
   const outcome: Outcome = {
     status: worstStatus(solutions.map(({ status }) => status)),
-    solver,
+    solver: left.length > 0 ? second : first,
     iterations: total(solutions, 'steps'),
     objective: total(solutions, 'objective'),
     dualObjective: total(solutions, 'dualObjective'),

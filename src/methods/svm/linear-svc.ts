@@ -80,7 +80,7 @@ export class LinearSVC implements Estimator<Label> {
       if (solver === 'smo') return fitBySmo(session, task, notify);
       if (isInteriorPoint) return fitByInteriorPoint(session, task, solver, notify);
       const { fitOnDemand } = await import('./linear-solvers.js');
-      return fitOnDemand(session, task, { ...kind, solver, seed: options.seed }, notify);
+      return fitOnDemand(session, task, solver, { ...kind, seed: options.seed }, notify);
     });
     return new LinearSVCModel({ method, options, report, ...toFields(planes) });
   }

@@ -23,7 +23,8 @@ export interface AlmOptions extends MarginOptions {
   readonly start?: Float64Array;
 }
 
-export interface AlmSolution extends MarginSolution {
+export interface AlmResult {
+  readonly solution: MarginSolution;
   /** The last multipliers and slacks. */
   readonly alpha: Float64Array;
   readonly slacks: Float64Array;
@@ -82,7 +83,7 @@ export async function solveByAlm(
   rows: LinearData,
   problem: MarginProblem,
   { tolerance, maxSteps = DEFAULT_STEPS, exact, firstRho = FIRST_RHO, start, onStep }: AlmOptions,
-): Promise<AlmSolution> {
+): Promise<AlmResult> {
   const { X, data } = rows;
   const { signs, costs, power, constant } = problem;
   const [n, m] = X.shape;
@@ -132,7 +133,7 @@ export async function solveByAlm(
     const status = bounds.gap <= tolerance ? 'converged' : limit;
     if (status) {
       release();
-      return { ...bounds.solution(status, steps), pcgSteps: system.pcgSteps, alpha, slacks };
+      return { solution: { ...bounds.solution(status, steps), pcgSteps: system.pcgSteps }, alpha, slacks };
     }
     const values = scores.map((score) => score + bias);
     rho = rebalanced(rho, steps, costs, addScaled(earlier.alpha, -1, alpha), addScaled(earlier.values, -1, values));

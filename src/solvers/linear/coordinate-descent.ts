@@ -5,7 +5,7 @@
 import { type Matrix, range } from '../../data/matrix.js';
 import { type Random, seededRandom } from '../../data/random.js';
 import { dot } from '../../data/vector.js';
-import type { DescentRound } from '../../engine/descent-operations.js';
+import { type DescentRound, SHRINK_SHARE } from '../../engine/descent-operations.js';
 import { openDescent } from '../../engine/descent-routines.js';
 import type { Session } from '../../engine/session.js';
 import { relativeGap } from '../status.js';
@@ -21,16 +21,14 @@ import {
   type Standing,
 } from './problem.js';
 
-const T = (name: string, value: number): number => Number(process.env[name] ?? value);
 /** A step is as many visits as there are rows, however few of the rows are active. */
 const DEFAULT_STEPS = 10_000;
 /** The most steps in a round: a wrongly shrunk row waits no longer, and scoring all rows adds about a tenth. */
-const ROUND_STEPS = T('RS', 8);
+const ROUND_STEPS = 8;
 /** A round aims to cut the gap to this share. */
-const ROUND_SHARE = T('SH', 0.1);
-/** A row at a bound joins a round if its gradient points outwards by at most this share of the largest violation. */
-const NEAR_SHARE = T('NS', 0.5);
-const GS = T('GS', 0.8);
+const ROUND_SHARE = 0.05;
+/** The engine only estimates the gap, so the last round aims at this share of the tolerance. */
+const FINAL_SHARE = 0.8;
 /** Rounds in which neither bound improves before the method counts as stalled. */
 const PATIENCE = 20;
 const PROBLEMS_A_THREAD = 8;
@@ -83,11 +81,12 @@ class Run {
     return {
       active,
       seed: (this.#random() * 2 ** 32) | 0,
-      gapGoal: Math.max(GS * tolerance * this.estimate, ROUND_SHARE * (this.bounds.objective - this.estimate)),
+      gapGoal: Math.max(FINAL_SHARE * tolerance * this.estimate, ROUND_SHARE * (this.bounds.objective - this.estimate)),
       maxVisits: Math.min(ROUND_STEPS * Math.max(n, 2000), maxSteps * n - this.#visits),
     };
   }
 
+  /** The rows that the engine's rule would not shrink. */
   #contenders(): Int32Array {
     const { signs, costs, power } = this.problem;
     const { alpha, bias, scores } = this.round;
@@ -99,10 +98,11 @@ class Run {
       if (-scores[i] > violation) violation = -scores[i];
     }
     const rows = new Int32Array(scores.length);
+    const near = SHRINK_SHARE * violation;
     let count = 0;
     for (let i = 0; i < scores.length; i++) {
       rows[count] = i;
-      count += Number(scores[i] <= NEAR_SHARE * violation);
+      count += Number(scores[i] <= near);
     }
     return rows.subarray(0, count);
   }
@@ -120,8 +120,8 @@ export async function solveByCoordinateDescent(
   const bytesEach = 32 * X.shape[0] + 16 * X.shape[1];
   const affordable = Math.max(1, Math.floor(session.spareBytes / (8 * bytesEach)));
   const width = Math.min(signs.length, PROBLEMS_A_THREAD * session.settings.threads, affordable);
-  session.reserve(width * bytesEach, 'Coordinate descent');
-  const descend = await openDescent(session, { X, ...shared, squared: shared.power === 2 }, width);
+  const release = session.reserve(width * bytesEach, 'Coordinate descent');
+  const { descend, dispose } = await openDescent(session, { X, ...shared, squared: shared.power === 2 }, width);
   const solutions: MarginSolution[] = [];
 
   async function isOver(run: Run): Promise<boolean> {
@@ -149,5 +149,7 @@ export async function solveByCoordinateDescent(
     }
     runs = unfinished;
   }
+  dispose();
+  release();
   return solutions;
 }

@@ -21,7 +21,7 @@ const DEFAULT_STEPS = 1000;
 /** Steps in which the gap does not narrow before the method counts as stalled. */
 const PATIENCE = 5;
 /** The rows inside the margin change from step to step, so a closer solve is wasted. */
-const PCG_TOLERANCE = Number(process.env.PT ?? 0.1);
+const PCG_TOLERANCE = 0.02;
 /** A whole step must gain this share of what its slope promises; if not, the line is searched. */
 const ENOUGH_GAIN = 0.25;
 

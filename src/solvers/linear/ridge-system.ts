@@ -100,8 +100,8 @@ export class RidgeSystem {
     }
     if (this.#factor) return this.#complete(this.#factor.solve(rhs), right);
 
-    // The whole diagonal would spread the many eigenvalues of 1 that wide rows give, so it is mixed with I.
-    const scaling = pull.map((_, j) => 1 / (1 + Number(process.env.DG ?? 0.01) * diagonalAt(j)));
+    // With fewer rows than features, most eigenvalues are exactly 1, and scaling by the diagonal would spread them.
+    const scaling = pull.map((_, j) => (this.#over.rows.length > m ? 1 / diagonalAt(j) : 1));
     const { x, steps } = await pcg({
       multiply: async (p) =>
         addScaled(addScaled(p.slice(), scale, await data.gramTimes(this.#over, p, 'f64')), -outer * dot(pull, p), pull),

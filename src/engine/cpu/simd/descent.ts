@@ -41,7 +41,7 @@ const STEP_SIZE = 16;
 const START = 24;
 const END = 28;
 
-const SHRINK_SHARE: f64 = 0.5;
+const SHRINK_SHARE: f64 = 0.02;
 /** A call returns for a pause after about this many entries: a few milliseconds. */
 const SLICE_ENTRIES: usize = 4_000_000;
 /** Engines switch to optimised code only between calls, so loops over rows go in pieces of this many. */
@@ -81,22 +81,49 @@ let violation: f64 = 0;
   return sumLanes<f64>(f64x2.add(f64x2.add(a, b), f64x2.add(c, d)));
 }
 
+/** The address of the weight whose index is at `j`. */
+/* @inline */ function slot(weights: usize, j: usize): usize {
+  return weights + (load<u32>(j) << 3);
+}
+
+/* @inline */ function weightPair(weights: usize, j: usize): v128 {
+  return v128.load64_lane(slot(weights, j + 4), v128.load64_zero(slot(weights, j)), 1);
+}
+
 /* @inline */ function dot(start: usize, end: usize): f64 {
   if (!indices) return denseDot(start, end);
   const weights = w;
   const stop = indices + (end << 2);
   let j = indices + (start << 2);
   let total: f64 = 0;
-  if (!values) for (; j < stop; j += 4) total += at(weights, load<u32>(j));
-  else for (let x = values + (start << 3); j < stop; j += 4, x += 8) total += load<f64>(x) * at(weights, load<u32>(j));
-  return total;
+  if (!values) {
+    for (; j < stop; j += 4) total += load<f64>(slot(weights, j));
+    return total;
+  }
+  let x = values + (start << 3);
+  let a = zero();
+  let b = a;
+  for (; j + 16 <= stop; j += 16, x += 32) {
+    a = madd<f64>(v128.load(x), weightPair(weights, j), a);
+    b = madd<f64>(v128.load(x, 16), weightPair(weights, j + 8), b);
+  }
+  for (; j < stop; j += 4, x += 8) total += load<f64>(x) * load<f64>(slot(weights, j));
+  return total + sumLanes<f64>(f64x2.add(a, b));
+}
+
+/* @inline */ function addPair(weights: usize, j: usize, f: v128, x: v128): void {
+  const first = slot(weights, j);
+  const second = slot(weights, j + 4);
+  const sums = madd<f64>(f, x, v128.load64_lane(second, v128.load64_zero(first), 1));
+  v128.store64_lane(first, sums, 0);
+  v128.store64_lane(second, sums, 1);
 }
 
 /* @inline */ function addRow(start: usize, end: usize, factor: f64): void {
   const weights = w;
+  const f = f64x2.splat(factor);
   let x = values + (start << 3);
   if (!indices) {
-    const f = f64x2.splat(factor);
     for (let stop = values + (end << 3), p = weights; x < stop; x += 64, p += 64) {
       v128.store(p, madd<f64>(f, v128.load(x), v128.load(p)));
       v128.store(p, madd<f64>(f, v128.load(x, 16), v128.load(p, 16)), 16);
@@ -105,11 +132,17 @@ let violation: f64 = 0;
     }
     return;
   }
-  const hasValues = values !== 0;
-  for (let j = indices + (start << 2), stop = indices + (end << 2); j < stop; j += 4, x += 8) {
-    const to = weights + (load<u32>(j) << 3);
-    store<f64>(to, load<f64>(to) + (hasValues ? factor * load<f64>(x) : factor));
+  const stop = indices + (end << 2);
+  let j = indices + (start << 2);
+  if (!values) {
+    for (; j < stop; j += 4) store<f64>(slot(weights, j), load<f64>(slot(weights, j)) + factor);
+    return;
   }
+  for (; j + 16 <= stop; j += 16, x += 32) {
+    addPair(weights, j, f, v128.load(x));
+    addPair(weights, j + 8, f, v128.load(x, 16));
+  }
+  for (; j < stop; j += 4, x += 8) store<f64>(slot(weights, j), load<f64>(slot(weights, j)) + factor * load<f64>(x));
 }
 
 /** Visits the rows from `cursor` to `last`. Gives the entries read. */
