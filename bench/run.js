@@ -18,6 +18,10 @@ const linearModels = {
   'liblinear-full': liblinearFull,
   'linear-solvers': linearSolvers,
 };
-const tables = await runSuites('node', { ...quick, ...linearModels, pcg, scale, gpu, mkl, logistic, dense, tuning }, Object.keys(quick));
+const tables = await runSuites(
+  'node',
+  { ...quick, ...linearModels, pcg, scale, gpu, mkl, logistic, dense, tuning },
+  Object.keys(quick),
+);
 const charted = tables.filter(({ suite }) => suite === 'training' || suite === 'prediction');
 if (charted.length > 0) writeResult('speed.svg', speedChart(charted));

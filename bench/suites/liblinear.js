@@ -120,5 +120,7 @@ export async function linearSolvers() {
       rows.push({ data, problem, seconds: times.join(', '), auto: `${auto?.solver ?? ''} ${shown(auto)}`.trim() });
     }
   }
-  return [{ title: `LinearSVC's solvers to a gap of 1e-4; "no" is not within ${PATIENCE_SECONDS} s or its steps`, rows }];
+  return [
+    { title: `LinearSVC's solvers to a gap of 1e-4; "no" is not within ${PATIENCE_SECONDS} s or its steps`, rows },
+  ];
 }

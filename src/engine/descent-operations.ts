@@ -29,7 +29,7 @@ export interface DescentRound {
   readonly w: Float64Array;
   bias: number;
   readonly active: Int32Array;
-  /** Of `seededRandom`: a 32-bit integer. */
+  /** Of `seededRandom`: an unsigned 32-bit integer. */
   readonly seed: number;
   /** Stop after an epoch whose rows, each as it was when visited, add at most this to the duality gap. */
   readonly gapGoal: number;

@@ -1,5 +1,5 @@
 import type { Label } from '../../data/labels.js';
-import { LinearSVCModel, type LinearState } from '../svm/linear-model.js';
+import { type LinearState, LinearSVCModel } from '../svm/linear-model.js';
 
 /** A linear model that stores weights for the selected features only. */
 export class LHalfSVCModel<L extends Label = Label> extends LinearSVCModel<L> {

@@ -4,14 +4,7 @@ import { GramianError } from '../../errors.js';
 import { type ClassWeight, classWeightRule } from '../labelled-rows.js';
 
 export type LinearSVCSolver =
-  | 'direct'
-  | 'pcg'
-  | 'smo'
-  | 'newton'
-  | 'coordinate-descent'
-  | 'alm'
-  | 'alm-inexact'
-  | 'pegasos';
+  'direct' | 'pcg' | 'smo' | 'newton' | 'coordinate-descent' | 'alm' | 'alm-inexact' | 'pegasos';
 
 export interface LinearSVCOptions {
   /** The cost of a margin violation. Default: 1. */
@@ -48,7 +41,10 @@ export interface ProblemKind {
 }
 
 export function problemOf({ loss, p, fitIntercept, interceptScaling }: LinearSVCOptions): ProblemKind {
-  return { power: p ?? (loss === 'squared-hinge' ? 2 : 1), constant: fitIntercept ? (interceptScaling ?? Infinity) : 0 };
+  return {
+    power: p ?? (loss === 'squared-hinge' ? 2 : 1),
+    constant: fitIntercept ? (interceptScaling ?? Infinity) : 0,
+  };
 }
 
 export const isClassic = ({ power, constant }: ProblemKind): boolean => power === 1 && constant === Infinity;
@@ -74,7 +70,9 @@ function expectAble(solver: LinearSVCSolver, problem: ProblemKind): void {
   const loss = power === 1 ? 'the hinge' : power === 2 ? 'the squared hinge' : `the hinge to the power ${power}`;
   const intercept = constant === 0 ? 'no' : constant === Infinity ? 'an unpenalised' : 'a penalised';
   const able = Object.entries(SOLVERS).flatMap(([name, { can }]) => (can(problem) ? `'${name}'` : []));
-  const hint = SOLVERS[solver].can({ power, constant: 1 }) ? ' Or penalise the intercept with interceptScaling: 1.' : '';
+  const hint = SOLVERS[solver].can({ power, constant: 1 })
+    ? ' Or penalise the intercept with interceptScaling: 1.'
+    : '';
   refuse(`solver '${solver}' cannot fit ${loss} with ${intercept} intercept. These can: ${able.join(', ')}.${hint}`);
 }
 

@@ -42,6 +42,7 @@ const PCG_TOLERANCE = 0.01;
 /** Checks in which the gap does not narrow, once it is near the rounding error, before the method counts as stalled. */
 const PATIENCE = 20;
 const ROUNDING_GAP = 1e-11;
+const NEGLIGIBLE = 1e-300;
 
 /** The u that minimises gamma max(0, u)^power + (u - tau)^2 / 2. `guess` may shorten the search. */
 export function shrinkSlack(tau: number, gamma: number, power: number, guess = 0): number {
@@ -51,8 +52,8 @@ export function shrinkSlack(tau: number, gamma: number, power: number, guess = 0
   // The root of power gamma u^(power - 1) + u = tau. In log u the left side is convex and rising, so Newton's steps
   // fall to the root from any point above it, and one step from below lands above.
   const [factor, exponent] = [power * gamma, power - 1];
-  let u = guess > 0 && guess < tau ? guess : tau;
-  for (let k = 0; k < 200 && u > 1e-300; k++) {
+  let u = guess > NEGLIGIBLE && guess < tau ? guess : tau;
+  for (let k = 0; k < 200 && u > NEGLIGIBLE; k++) {
     const pull = factor * u ** exponent;
     const step = (tau - pull - u) / (exponent * pull + u);
     if (Math.abs(step) < 1e-7) return u * (1 + step);

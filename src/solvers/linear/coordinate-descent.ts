@@ -80,7 +80,7 @@ class Run {
     const n = this.problem.signs.length;
     return {
       active,
-      seed: (this.#random() * 2 ** 32) | 0,
+      seed: this.#random() * 2 ** 32,
       gapGoal: Math.max(FINAL_SHARE * tolerance * this.estimate, ROUND_SHARE * (this.bounds.objective - this.estimate)),
       maxVisits: Math.min(ROUND_STEPS * Math.max(n, 2000), maxSteps * n - this.#visits),
     };

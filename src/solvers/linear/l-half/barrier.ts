@@ -58,7 +58,8 @@ async function residual({ data, signs, weights, C }: LHalfProblem, g: Groups, L:
   }
   for (let i = 0; i < signs.length; i++) worst = Math.max(worst, Math.abs(C - L4[i] - L5[i]) / Math.max(1, C));
   for (const [group, values] of g.entries())
-    for (let k = 0; k < values.length; k++) worst = Math.max(worst, Math.abs(values[k] * L[group][k] - mu), -L[group][k]);
+    for (let k = 0; k < values.length; k++)
+      worst = Math.max(worst, Math.abs(values[k] * L[group][k] - mu), -L[group][k]);
   return worst;
 }
 

@@ -102,7 +102,9 @@ export function byRows(session: Session, { X, data }: LinearData): ReducedSystem
     for (let r = 0; r < R.length; r++) w[R[r]] = right.w[R[r]] * inverses[r];
     const image = inner.solve(await data.times(w));
     const pulled = await data.transposeTimes(image);
-    const x = outer.solve(Float64Array.from([...Array.from(K, (j) => right.w[j] - pulled[j]), right.bias - sum(image)]));
+    const x = outer.solve(
+      Float64Array.from([...Array.from(K, (j) => right.w[j] - pulled[j]), right.bias - sum(image)]),
+    );
     const moved = column.map((_, i) => dot(block.subarray(i * (n + 1), (i + 1) * (n + 1)), x));
     addScaled(pulled, 1, await data.transposeTimes(inner.solve(moved)));
     for (let r = 0; r < R.length; r++) w[R[r]] -= pulled[R[r]] * inverses[r];
