@@ -107,7 +107,7 @@ export async function linearSolvers() {
   const rows = [];
   for (const data of ['a9a', 'svmguide1', 'news20-pcmac']) {
     const { X, y } = await readLibsvm(readFileSync(libsvmFile(data)));
-    const fit = (options) =>
+    const train = (options) =>
       new LinearSVC({ ...options, tol: 1e-4 })
         .fit(X, y, { signal: AbortSignal.timeout(1000 * PATIENCE_SECONDS) })
         .then(({ report }) => report)
@@ -115,8 +115,8 @@ export async function linearSolvers() {
     const shown = (report) => (report?.status === 'converged' ? report.seconds.toPrecision(2) : 'no');
     for (const [problem, options, solvers] of PROBLEMS) {
       const times = [];
-      for (const solver of solvers) times.push(`${solver} ${shown(await fit({ ...options, solver }))}`);
-      const auto = await fit(options);
+      for (const solver of solvers) times.push(`${solver} ${shown(await train({ ...options, solver }))}`);
+      const auto = await train(options);
       rows.push({ data, problem, seconds: times.join(', '), auto: `${auto?.solver ?? ''} ${shown(auto)}`.trim() });
     }
   }
