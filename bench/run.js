@@ -8,6 +8,7 @@ import { liblinear, liblinearFashion, liblinearFull, linearSolvers } from './sui
 import { javascript, linear, prediction, startup, training } from './suites/libsvm.js';
 import { logistic } from './suites/logistic.js';
 import { mkl } from './suites/mkl.js';
+import { pace, solvers } from './suites/solvers.js';
 import { tuning } from './suites/tuning.js';
 
 ensureBuilt();
@@ -20,7 +21,7 @@ const linearModels = {
 };
 const tables = await runSuites(
   'node',
-  { ...quick, ...linearModels, pcg, scale, gpu, mkl, logistic, dense, tuning },
+  { ...quick, ...linearModels, pcg, scale, gpu, mkl, logistic, dense, tuning, solvers, pace },
   Object.keys(quick),
 );
 const charted = tables.filter(({ suite }) => suite === 'training' || suite === 'prediction');

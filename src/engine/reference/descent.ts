@@ -2,7 +2,7 @@ import { addRow, dotRow, squaredNorms } from '../../data/matrix.js';
 import { seededRandom, shuffle } from '../../data/random.js';
 import { type Descend, type DescentRound, type DescentRows, SHRINK_SHARE } from '../descent-operations.js';
 import type { WorkContext } from '../operations.js';
-import { sweep } from './operators.js';
+import { sweep } from '../sweep.js';
 
 export function referenceDescent({ X, costs, squared, constant }: DescentRows, context: WorkContext): Descend {
   const norms = squaredNorms(X);

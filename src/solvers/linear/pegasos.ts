@@ -5,8 +5,8 @@
  */
 import { addRow, dotRow, type Matrix } from '../../data/matrix.js';
 import { seededRandom } from '../../data/random.js';
-import { referenceDataOperator, sweep } from '../../engine/reference/operators.js';
 import type { Session } from '../../engine/session.js';
+import { sweep } from '../../engine/sweep.js';
 import {
   Bounds,
   combineRows,
@@ -53,7 +53,11 @@ export async function solveByPegasos(
     await sweep(session, Math.min(between, maxSteps - steps), 10 + X.data.length / n, step);
     const bounds = new Bounds(problem);
     const w = total.map((value) => value / steps);
-    bounds.offerPlane(w, totalBias / steps, await referenceDataOperator(X, session).times(w));
+    const scores = new Float64Array(n);
+    await sweep(session, n, X.data.length / n, (i) => {
+      scores[i] = dotRow(X, i, w);
+    });
+    bounds.offerPlane(w, totalBias / steps, scores);
     // The share of its draws at which a row violated the margin estimates alpha / cost, and is always feasible.
     const alpha = violations.map((count, i) => (costs[i] * count) / Math.max(1, draws[i]));
     bounds.offerDual(await dualValue(problem, alpha, (v) => combineRows(session, X, v)));

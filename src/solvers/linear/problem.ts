@@ -5,8 +5,8 @@
  */
 import { addRow, type Matrix } from '../../data/matrix.js';
 import { dot } from '../../data/vector.js';
-import { sweep } from '../../engine/reference/operators.js';
 import type { Session } from '../../engine/session.js';
+import { sweep } from '../../engine/sweep.js';
 import { GramianError } from '../../errors.js';
 import { relativeGap, type Status } from '../status.js';
 
