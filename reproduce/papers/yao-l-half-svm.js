@@ -8,15 +8,15 @@ export const title = 'L1/2-regularised linear SVM';
 export const source =
   'Yao, Zhang, Li, Zeng and Chen, "An Interior Point Method for L1/2-SVM and Application to Feature Selection in Classification", 2014, tables 1 to 5.';
 export const protocol =
-  'Columns are standardised, and five-fold accuracy chooses C from the powers of 4 between 1/64 and 64, the smallest among equals; C is 1 where a class has a single row. The synthetic problem has 500 test rows and 30 trials, or 10 with 200 features. WDBC has ten random splits, four fifths to train on.';
+  'Columns are standardised, and five-fold accuracy chooses C from the powers of 4 between 1/16 and 16, the smallest among equals; C is 1 where a class has a single row, and with 200 features. The synthetic problem has 500 test rows and 30 trials. WDBC has ten random splits, four fifths to train on.';
 export const remarks =
-  'The paper tries every power of 2 from 2^-10 to 2^10, and gives neither its starting point nor its rule for ties. The problem is not convex, so both affect how many features are kept.';
+  'With ten rows ours keeps fewer features and is 11 points less accurate. The paper tries every power of 2 from 2^-10 to 2^10, and gives neither its starting point nor its rule for ties. The problem is not convex, so both affect how many features are kept.';
 
-const grid = [-3, -2, -1, 0, 1, 2, 3].map((power) => new LHalfSVC({ C: 4 ** power }));
+const grid = [-2, -1, 0, 1, 2].map((power) => new LHalfSVC({ C: 4 ** power }));
 
-async function measure({ train, test }) {
+async function measure({ train, test }, searches = true) {
   const hasLoneRow = train.y.some((label) => train.y.filter((other) => other === label).length < 2);
-  const model = await (hasLoneRow ? new LHalfSVC().fit(train.X, train.y) : fitBest(grid, train));
+  const model = await (searches && !hasLoneRow ? fitBest(grid, train) : new LHalfSVC().fit(train.X, train.y));
   const [w] = model.coef;
   const largest = model.features.toSorted((a, b) => Math.abs(w[b]) - Math.abs(w[a])).slice(0, 2);
   return {
@@ -41,7 +41,7 @@ export async function run() {
   const wdbc = await loadRows('wdbc.csv');
   const few = await repeat(30, (seed) => measure(synthetic(10, 30, seed)));
   const many = await repeat(30, (seed) => measure(synthetic(100, 30, seed)));
-  const wide = await repeat(10, (seed) => measure(synthetic(100, 200, seed)));
+  const wide = await repeat(30, (seed) => measure(synthetic(100, 200, seed), false));
   const real = await repeat(10, (seed) => measure(standardised(split(wdbc, 0.8, seed))));
   return [
     ...rowsOf('10 rows, 30 features', few, 2.25, 88.05),

@@ -38,7 +38,8 @@ const BALANCED = 1.5;
 const SETTLING_STEPS = 500;
 /** The gap is checked, and rho changed, once in this many steps. */
 const STEPS_A_CHECK = 10;
-const PCG_TOLERANCE = 0.01;
+/** Where M is not factored. Each solve corrects the last, so what one leaves undone the next takes up. */
+const PCG_TOLERANCE = 0.3;
 /** Checks in which the gap does not narrow, once it is near the rounding error, before the method counts as stalled. */
 const PATIENCE = 20;
 const ROUNDING_GAP = 1e-11;
