@@ -15,7 +15,7 @@ const BATCH = 256;
 export interface PegasosSolution {
   readonly coefficients: Float64Array;
   readonly objective: number;
-  /** At the coefficients, cut off at the costs and shrunk if that helps. */
+  /** At alpha = cost x the share of a row's draws that fell inside the margin, shrunk if that helps. */
   readonly dualObjective: number;
   readonly precision: Precision;
 }
@@ -28,7 +28,7 @@ export async function kernelPegasos(
 ): Promise<PegasosSolution> {
   const n = rows.length;
   const precision = kernel.entryError.f32 < Infinity ? 'f32' : 'f64';
-  const totals = new Float64Array(n);
+  const [totals, drawCounts] = [new Float64Array(n), new Float64Array(n)];
   const block = floatArray(precision, BATCH * BATCH);
   for (let taken = 0; taken < steps; taken += BATCH) {
     const size = Math.min(BATCH, steps - taken);
@@ -39,6 +39,7 @@ export async function kernelPegasos(
     await kernel.blocks([{ rows: drawn, columns: drawn, out: block.subarray(0, size * size) }], precision);
     for (let b = 0; b < size; b++) {
       const i = draws[b];
+      drawCounts[i]++;
       if (n * signs[i] * values[b] >= Math.max(1, taken + b)) continue;
       const change = signs[i] * costs[i];
       totals[i] += change;
@@ -51,7 +52,7 @@ export async function kernelPegasos(
   const coefficients = totals.map((total) => (n * total) / steps);
   const values = await times(coefficients, 'f64');
   const loss = costs.reduce((total, cost, i) => total + cost * Math.max(0, 1 - signs[i] * values[i]), 0);
-  const feasible = coefficients.map((value, i) => signs[i] * Math.min(costs[i], Math.abs(value)));
+  const feasible = totals.map((total, i) => total / Math.max(1, drawCounts[i]));
   const [total, form] = [dot(feasible, signs), dot(feasible, await times(feasible, 'f64'))];
   const dualObjective = form > total ? total ** 2 / (2 * form) : total - form / 2;
   return { coefficients, objective: dot(coefficients, values) / 2 + loss, dualObjective, precision };

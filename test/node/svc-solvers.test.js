@@ -3,10 +3,9 @@ import fc from 'fast-check';
 import { Matrix, solve } from 'ml-matrix';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { toMatrix } from '../../src/data/input.ts';
-import { seededRandom } from '../../src/data/random.ts';
 import { openKernel } from '../../src/engine/kernel-operator.ts';
 import { withSession } from '../../src/engine/run.ts';
-import { linear, loadModel, rbf, SVC, sigmoid, tune } from '../../src/index.ts';
+import { LinearSVC, linear, loadModel, rbf, SVC, sigmoid, tune } from '../../src/index.ts';
 import { hingeFormulation } from '../../src/methods/svm/two-class.ts';
 import { boundMultipliers, descendOnFace, projectedCg } from '../../src/solvers/descent/projected-cg.ts';
 import { Lagrangian } from '../../src/solvers/descent/unconstrained-lagrangian.ts';
@@ -297,22 +296,13 @@ describe('the other problems', () => {
   });
 
   test('kernel Pegasos with a linear kernel is linear Pegasos on the same draws', async () => {
-    const [steps, C, random] = [700, 0.5, seededRandom(4)];
+    // SVC draws among the rows class by class.
     const order = [0, 1].flatMap((label) => [...y.keys()].filter((i) => y[i] === label));
-    let w = [0, 0, 0, 0];
-    for (let k = 1; k <= steps; k++) {
-      const i = order[Math.floor(random() * y.length)];
-      const push = signs[i] * dot(w, X[i]) < 1 ? (signs[i] * y.length * C) / k : 0;
-      w = w.map((value, j) => (1 - 1 / k) * value + push * X[i][j]);
-    }
-    const options = { solver: 'pegasos', kernel: linear(), fitIntercept: false, C, maxIter: steps, seed: 4 };
-    const model = await new SVC(options).fit(X, y, { engine: engines.reference });
-    expect(
-      largestDifference(
-        decisionValues(model, X),
-        X.map((row) => dot(w, row)),
-      ),
-    ).toBeLessThan(1e-9);
+    const sorted = [X, y].map((items) => order.map((i) => items[i]));
+    const options = { solver: 'pegasos', interceptScaling: 2, C: 0.5, maxIter: 700, seed: 4 };
+    const plane = await new LinearSVC({ ...options, tol: 1e-9 }).fit(...sorted);
+    const model = await new SVC({ ...options, kernel: linear() }).fit(...sorted, { engine: engines.reference });
+    expect(largestDifference(decisionValues(model, X), await plane.decisionFunction(X))).toBeLessThan(1e-9);
   });
 
   test('Pegasos penalises the intercept, approaches that optimum, and brackets it', async () => {
@@ -341,9 +331,9 @@ describe('the other problems', () => {
   });
 
   test.each([
-    [{ solver: 'smo', fitIntercept: false }, /'smo' cannot fit .* no intercept. These can: projected-cg/],
+    [{ solver: 'smo', fitIntercept: false }, /'smo' cannot fit .* no intercept. These can: 'projected-cg'/],
     [{ solver: 'alm-cg', interceptScaling: 1 }, /a penalised intercept/],
-    [{ solver: 'newton' }, /It fits the loss 'squared-hinge'/],
+    [{ solver: 'newton' }, /It fits the squared hinge/],
     [{ fitIntercept: false, interceptScaling: 1 }, /interceptScaling must be left out/],
     [{ rank: 8, solver: 'alm-cg' }, /rank must be left out/],
   ])('%j is refused', (options, message) => {

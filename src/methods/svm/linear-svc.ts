@@ -10,13 +10,13 @@ import { type Estimator, type FitOptions, type Notify, readFitOptions, runFit } 
 import { fitByInteriorPoint, type LinearFit, type LinearTask, linearSolverFor } from './interior-point-fit.js';
 import { LinearSVCModel } from './linear-model.js';
 import {
-  isClassic,
   type LinearSVCOptions,
   type LinearSVCSettings,
   problemOf,
   readLinearOptions,
 } from './linear-options.js';
 import { prepareLinearTask } from './linear-task.js';
+import { isStandardProblem } from './problem-options.js';
 import { runSmo, smoOutcome } from './smo-fit.js';
 import { hasBothSides, hingeFormulation, toTerms } from './two-class.js';
 
@@ -68,7 +68,7 @@ export class LinearSVC implements Estimator<Label> {
     const { task, copiedBytes, toFields } = prepareLinearTask(input, y, fit.sampleWeight, options, isFree);
     const { X, problems } = task;
     const solver =
-      options.solver === 'auto' && isClassic(kind)
+      options.solver === 'auto' && isStandardProblem(options)
         ? chooseSolver(X, backendsOf(fit.engine).settings.memoryBytes)
         : options.solver;
     const isInteriorPoint = solver === 'direct' || solver === 'pcg';

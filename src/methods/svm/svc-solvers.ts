@@ -2,7 +2,7 @@
 import { oneOf, type Rules } from '../../data/options.js';
 import type { DescentName } from '../../solvers/descent/task.js';
 import { dualSolver, type TwoClassSolver } from './dual-solver.js';
-import { interceptOf, type ProblemSettings, problemRules, type SolverTable, withSolver } from './problem-options.js';
+import { type Abilities, ANY_INTERCEPT, isStandardProblem, NO_FREE_INTERCEPT, type ProblemSettings, problemRules, STANDARD, withSolver } from './problem-options.js';
 import type { SmoSettings } from './smo-fit.js';
 import { hingeFormulation } from './two-class.js';
 
@@ -10,15 +10,15 @@ export type SVCSolver = 'auto' | 'smo' | DescentName | 'newton' | 'pegasos';
 
 export type SolverSettings = ProblemSettings & { readonly solver: SVCSolver };
 
-const SOLVERS: SolverTable<Exclude<SVCSolver, 'auto'>> = {
-  smo: { losses: ['hinge'], intercepts: ['free'] },
-  'projected-cg': { losses: ['hinge'], intercepts: ['free', 'penalized', 'none'] },
-  'projected-gradient': { losses: ['hinge'], intercepts: ['free', 'penalized', 'none'] },
-  'alm-newton': { losses: ['hinge'], intercepts: ['free'] },
-  'alm-cg': { losses: ['hinge'], intercepts: ['free'] },
-  'projected-newton': { losses: ['hinge'], intercepts: ['penalized', 'none'] },
-  pegasos: { losses: ['hinge'], intercepts: ['penalized', 'none'] },
-  newton: { losses: ['squared-hinge'], intercepts: ['free', 'penalized', 'none'] },
+const SOLVERS: Record<Exclude<SVCSolver, 'auto'>, Abilities> = {
+  smo: STANDARD,
+  'projected-cg': { losses: ['hinge'], intercepts: ANY_INTERCEPT },
+  'projected-gradient': { losses: ['hinge'], intercepts: ANY_INTERCEPT },
+  'alm-newton': STANDARD,
+  'alm-cg': STANDARD,
+  'projected-newton': { losses: ['hinge'], intercepts: NO_FREE_INTERCEPT },
+  pegasos: { losses: ['hinge'], intercepts: NO_FREE_INTERCEPT },
+  newton: { losses: ['squared'], intercepts: ANY_INTERCEPT },
 };
 
 export function solverRules(): Rules<SolverSettings> {
@@ -39,8 +39,8 @@ export function solverFor(
   options: SmoSettings & SolverSettings & { seed: number },
   costs: Float64Array,
 ): TwoClassSolver {
-  const { solver, loss } = options;
-  if (loss !== 'hinge' || interceptOf(options) !== 'free')
+  const { solver } = options;
+  if (!isStandardProblem(options))
     return async (...args) => (await import('./other-problems.js')).solverOf(options, costs)(...args);
   const descent = solver === 'auto' ? HANDOVER : { name: solver === 'smo' ? undefined : (solver as DescentName) };
   return dualSolver(hingeFormulation(costs), options, descent);
