@@ -82,14 +82,14 @@ async function orders() {
       [50, 23],
     ]) {
       const { draw, risk } = fourierProblem(target, size);
-      const unlabelled = draw(1000, 0, 0).X;
+      const unlabeled = draw(1000, 0, 0).X;
       for (const noise of [0.05, 0.2]) {
         const trial = async (seed) => {
           const data = draw(rows, noise, seed);
           const least = Math.min(...risksByOrder(data, risk));
           const ratios = {};
           for (const criterion of Object.keys(published))
-            ratios[criterion] = risk((await selectOrder(data.X, data.y, { criterion, unlabelled })).coef) / least;
+            ratios[criterion] = risk((await selectOrder(data.X, data.y, { criterion, unlabeled })).coef) / least;
           return ratios;
         };
         settings.push(await repeat(100, trial));

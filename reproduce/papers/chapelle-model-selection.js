@@ -55,26 +55,26 @@ async function errorsOver(draws, estimator) {
   return spread(errors);
 }
 
-const selecting = (selector, nFeaturesToSelect, kernel = 'linear') =>
-  new FeatureSelectingSVC({ selector, nFeaturesToSelect, kernel });
+const selecting = (criterion, nFeaturesToSelect, kernel = 'linear') =>
+  new FeatureSelectingSVC({ criterion, nFeaturesToSelect, kernel });
 
 async function* toys() {
   const draws = (toy, size) => range(20).map((k) => toy(size, k + 1));
   const [few, more, curved] = [draws(linearToy, 30), draws(linearToy, 50), draws(nonlinearToy, 100)];
   const tuned = {
-    fit: async (X, y) => (await tuneByGradient(X, y, { kernel: 'linear', parameters: 'features' })).model,
+    fit: async (X, y) => (await tuneByGradient(X, y, { kernel: 'linear', over: 'features' })).model,
   };
   yield ['linear toy, 30 rows, plain SVM', 28, await errorsOver(few, new SVC({ kernel: 'linear' }))];
   yield ['linear toy, 30 rows, tuned scales', 4.6, await errorsOver(few, tuned)];
   yield ['linear toy, 50 rows, two features by scaling', 3, await errorsOver(more, selecting('scaling', 2))];
-  for (const selector of ['scaling', 'refined-scaling', 'rfe', 'fisher']) {
+  for (const criterion of ['scaling', 'refined-scaling', 'rfe', 'fisher']) {
     const { error, found } = await repeat(20, async (seed) => {
       const { train, test } = curved[seed - 1];
-      const model = await selecting(selector, 2, QUADRATIC).fit(train.X, train.y);
+      const model = await selecting(criterion, 2, QUADRATIC).fit(train.X, train.y);
       return { error: await errorOf(model, test), found: Number(`${model.kernel.columns}` === '0,1') };
     });
     const ours = `${spread(error)}; the right pair in ${Math.round(20 * mean(found))} of 20`;
-    yield [`nonlinear toy, 100 rows, two features by ${selector}`, 'curves only', ours];
+    yield [`nonlinear toy, 100 rows, two features by ${criterion}`, 'curves only', ours];
   }
 }
 
@@ -91,8 +91,8 @@ async function* genes(colon) {
   const splits = range(50).map((k) => standardised(split(colon, 50, k + 1)));
   yield ['colon, all genes', 13, await errorsOver(splits, new SVC({ kernel: 'linear' }))];
   const published = { scaling: 12.8, rfe: 'none', pearson: 17, fisher: 19.3, 'kolmogorov-smirnov': 19.2 };
-  for (const [selector, figure] of Object.entries(published))
-    yield [`colon, 15 genes by ${selector}`, figure, await errorsOver(splits, selecting(selector, 15))];
+  for (const [criterion, figure] of Object.entries(published))
+    yield [`colon, 15 genes by ${criterion}`, figure, await errorsOver(splits, selecting(criterion, 15))];
 
   const { train, test } = standardised({
     train: await loadGenes('leukemia.csv'),
@@ -101,9 +101,9 @@ async function* genes(colon) {
   const mistakes = async (estimator) =>
     Math.round(((await errorOf(await estimator.fit(train.X, train.y), test)) * test.y.length) / 100);
   yield ['leukemia, all genes, mistakes in 34', 1, await mistakes(new SVC({ kernel: 'linear' }))];
-  for (const [selector, figure] of Object.entries({ scaling: '0 and 1', rfe: 'none', fisher: '3 and 5' })) {
-    const ours = `${await mistakes(selecting(selector, 20))} and ${await mistakes(selecting(selector, 5))}`;
-    yield [`leukemia, 20 and 5 genes by ${selector}, mistakes in 34`, figure, ours];
+  for (const [criterion, figure] of Object.entries({ scaling: '0 and 1', rfe: 'none', fisher: '3 and 5' })) {
+    const ours = `${await mistakes(selecting(criterion, 20))} and ${await mistakes(selecting(criterion, 5))}`;
+    yield [`leukemia, 20 and 5 genes by ${criterion}, mistakes in 34`, figure, ours];
   }
 }
 
@@ -111,7 +111,7 @@ async function* cleaning(colon) {
   const { X, y } = standardised({ train: colon, test: colon }).train;
   const K = X.map((a) => X.map((b) => a.reduce((total, value, k) => total + value * b[k], 0)));
   const published = { slack: 13, subsample: 12, 'leave-one-out': 10, 'row-cost': 9 };
-  const firsts = Object.fromEntries(Object.keys(published).map((scoring) => [scoring, 0]));
+  const firsts = Object.fromEntries(Object.keys(published).map((criterion) => [criterion, 0]));
   for (const row of y.keys()) {
     const flipped = y.with(
       row,
@@ -120,11 +120,11 @@ async function* cleaning(colon) {
     const hard = await new SVC({ kernel: 'precomputed', C: 1e3 }).fit(K, flipped);
     const alphas = hard.dualCoef[0].map(Math.abs).sort((a, b) => a - b);
     const model = await new SVC({ kernel: 'precomputed', C: alphas[alphas.length >> 1] }).fit(K, flipped);
-    for (const scoring of Object.keys(published))
-      firsts[scoring] += Number((await rankSuspectLabels(model, K, flipped, { scoring })).ranking[0] === row);
+    for (const criterion of Object.keys(published))
+      firsts[criterion] += Number((await rankSuspectLabels(model, K, flipped, { criterion })).ranking[0] === row);
   }
-  for (const [scoring, figure] of Object.entries(published))
-    yield [`colon, flipped label ranked first by ${scoring}, of 62`, figure, firsts[scoring]];
+  for (const [criterion, figure] of Object.entries(published))
+    yield [`colon, flipped label ranked first by ${criterion}, of 62`, figure, firsts[criterion]];
 }
 
 async function* digits() {
@@ -137,8 +137,7 @@ async function* digits() {
   const tiles = range(256).map((pixel) => 4 * (pixel >> 6) + ((pixel % 16) >> 2));
   const { width, tiled } = await repeat(3, async (k) => {
     const { X, y } = take(all, order.slice(317 * (k - 1), 317 * k));
-    const error = async (parameters) =>
-      errorOf((await tuneByGradient(X, y, { kernel: QUADRATIC, parameters })).model, test);
+    const error = async (over) => errorOf((await tuneByGradient(X, y, { kernel: QUADRATIC, over })).model, test);
     return { width: await error('width'), tiled: await error(tiles) };
   });
   yield ['USPS, one scale', 9.9, spread(width)];

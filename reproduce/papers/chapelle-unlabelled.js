@@ -42,7 +42,7 @@ async function digits() {
   const fixed = await errorsOf(data, draws, { kernel, nComponents: 50 });
   const { error } = await repeat(10, async (seed) => {
     const [train, test] = [take(data, draws[seed - 1].labelled), take(data, draws[seed - 1].scored)];
-    const model = await new ClusterSVC({ kernel }).fit(train.X, train.y, { unlabelled: test.X });
+    const model = await new ClusterSVC({ kernel }).fit(train.X, train.y, { unlabeled: test.X });
     return { error: 100 * mean(model.transduction.map((label, i) => Number(label !== test.y[i]))) };
   });
   return [
@@ -103,7 +103,7 @@ async function newsgroups() {
   ];
 }
 
-async function marginalised() {
+async function marginalized() {
   const errors = await repeat(20, async (seed) => {
     const [pool, test] = [twoGaussians(200, seed), twoGaussians(500, 100 + seed)];
     const { X, y } = take(pool, [0, 1, 2]);
@@ -128,16 +128,16 @@ async function active() {
     ratio: 'as margin, on other data',
   };
   const rows = [];
-  for (const [strategy, claim] of Object.entries(published)) {
+  for (const [criterion, claim] of Object.entries(published)) {
     // The pool is in random order.
     const choose = async (model, pool) =>
-      strategy === 'random' ? 0 : (await nextToLabel(model, pool, { strategy })).rows[0];
+      criterion === 'random' ? 0 : (await nextToLabel(model, pool, { criterion })).rows[0];
     const { error } = await repeat(40, async (seed) => ({ error: await errorAfterQueries(svm, choose, seed) }));
-    rows.push({ figure: `Majority, 10 queries, C = 1000, ${strategy}`, published: claim, ours: spread(error) });
+    rows.push({ figure: `Majority, 10 queries, C = 1000, ${criterion}`, published: claim, ours: spread(error) });
   }
   return rows;
 }
 
 export async function run() {
-  return [...(await digits()), ...(await newsgroups()), ...(await marginalised()), ...(await active())];
+  return [...(await digits()), ...(await newsgroups()), ...(await marginalized()), ...(await active())];
 }

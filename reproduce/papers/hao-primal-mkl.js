@@ -56,7 +56,7 @@ async function withAndWithoutGraph({ train, test }, alpha) {
     (await (
       await new PrimalMKL({ ...BANK, alpha, graphWeight: 0.01 }).fit(train.X, train.y, options)
     ).score(test.X, test.y));
-  return { plain: await accuracy(), graph: await accuracy({ unlabelled: test.X }) };
+  return { plain: await accuracy(), graph: await accuracy({ unlabeled: test.X }) };
 }
 
 /** Six labelled images of each digit, and 194 more. */

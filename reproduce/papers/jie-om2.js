@@ -39,7 +39,7 @@ async function mistakeBound() {
   const views = Object.fromEntries(range(4).map((j) => [`view ${j}`, { start: 5 * j, end: 5 * j + 5 }]));
   const rows = [];
   for (const q of [2, 2 * Math.log(4), 10]) {
-    const learner = new OM2({ kernels: linear(), views, p: q / (q - 1) }).start();
+    const learner = new OM2({ kernels: linear(), views, norm: q / (q - 1) }).start();
     await learner.partialFit(X, y);
     const bound = 2 * q * 4 ** (2 / q) * (Math.hypot(...U.flat()) / margin) ** 2;
     const mistakes = Math.round(learner.runningError * learner.rowsSeen);
@@ -56,7 +56,7 @@ async function mfeat() {
   const parts = await Promise.all(VIEWS.map((view) => loadRows(`mfeat/${view}.csv`)));
   const { views } = joinViews(Object.fromEntries(VIEWS.map((view, j) => [view, parts[j].X])));
   const data = { X: parts[0].X.map((_, i) => parts.flatMap(({ X }) => X[i])), y: parts[0].y };
-  const banks = { default: { views }, 'p = 2': { views, p: 2 }, 'p = 1.01': { views, p: 1.01 } };
+  const banks = { default: { views }, 'p = 2': { views, norm: 2 }, 'p = 1.01': { views, norm: 1.01 } };
   const results = await repeat(RUNS, async (seed) => {
     const { train: ordered, test } = standardised(split(data, 0.5, seed, { stratified: true }));
     const train = take(ordered, shuffled(range(ordered.y.length), uniformSource(seed)));

@@ -71,16 +71,16 @@ async function trial(s, seed) {
     100 * (1 - (await (await estimator.fit(rows, train.y)).score(others, test.y)));
   const z = train.y.map((label) => (label ? 1 : -1) / 50);
   const figures = [
-    (await diagnoseKernel(K, { kernel })).uncentred.negativeShare,
+    (await diagnoseKernel(K, { kernel })).uncentered.negativeShare,
     K.data.reduce((total, value, at) => total + z[Math.floor(at / 100)] * value * z[at % 100], 0),
   ];
   for (const variant of ['ic+', 'ic-', 'rc+', 'rc-', 'fk+', 'fk-'])
-    figures.push(await error(new QuadraticDiscriminant({ kernel, variant, bias: 'in-sample' })));
+    figures.push(await error(new QuadraticDiscriminant({ kernel, variant, interceptRule: 'in-sample' })));
   const components = await new KernelPCA({ kernel, nComponents: 0.8 }).fit(K);
   // With a linear kernel, RC+ is the ordinary regularised quadratic discriminant.
-  const ordinary = new QuadraticDiscriminant({ kernel: 'linear', variant: 'rc+', bias: 'in-sample' });
+  const ordinary = new QuadraticDiscriminant({ kernel: 'linear', variant: 'rc+', interceptRule: 'in-sample' });
   figures.push(
-    await error(new FisherDiscriminant({ kernel, bias: 'midpoint' })),
+    await error(new FisherDiscriminant({ kernel, interceptRule: 'midpoint' })),
     await error(await tunedSvm(K, train.y)),
     neighboursError(train, test),
     await error(ordinary, await components.transform(K), await components.transform(tested)),

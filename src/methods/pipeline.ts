@@ -45,7 +45,7 @@ export interface PipelineOptions {
 
 export interface PipelineFitOptions extends FitOptions {
   /** For an estimator that learns from rows without labels too. They are prepared like new rows. */
-  unlabelled?: PipelineInput;
+  unlabeled?: PipelineInput;
 }
 
 export interface PipelineState extends ModelState {
@@ -233,11 +233,11 @@ export class Pipeline<M extends AnyModel = AnyModel> {
     const { method, options } = this;
     const { X, weights, preparation, scaling, notices } = prepareRows(input, options.scale, fitOptions?.sampleWeight);
     const columnNames = preparation?.columns.flatMap(({ name, categories }) => categories?.map(() => name) ?? name);
-    const { unlabelled } = fitOptions ?? {};
+    const { unlabeled } = fitOptions ?? {};
     const passed = {
       ...(columnNames && usesBank(this.estimator) && { columnNames }),
       ...fitOptions,
-      ...(unlabelled && { unlabelled: transformRows({ preparation, scaling, features: X.shape[1] }, unlabelled) }),
+      ...(unlabeled && { unlabeled: transformRows({ preparation, scaling, features: X.shape[1] }, unlabeled) }),
     };
     const estimator = options.scale === 'none' ? this.estimator : suitedTo(this.estimator, y, weights);
     const model = await estimator.fit(X, y as ArrayLike<never>, passed);

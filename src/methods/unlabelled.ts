@@ -1,11 +1,11 @@
-/** The fit option `unlabelled`: rows without labels, with the columns of X. */
+/** The fit option `unlabeled`: rows without labels, with the columns of X. */
 import { invalidData, type MatrixInput, toMatrix } from '../data/input.js';
 import { isCsr, type Matrix, toCsr } from '../data/matrix.js';
 import { concatIndices } from '../data/vector.js';
 
 /** The rows of X, then the unlabelled ones. As in prediction, sparse rows may have another width. */
-export function withUnlabelled(X: Matrix, unlabelled: MatrixInput): Matrix {
-  const more = toMatrix(unlabelled, 'unlabelled');
+export function withUnlabelled(X: Matrix, unlabeled: MatrixInput): Matrix {
+  const more = toMatrix(unlabeled, 'unlabeled');
   if (more.shape[0] === 0) return X;
   if (more.shape[1] !== X.shape[1] && !(isCsr(more) && (isCsr(X) || more.shape[1] < X.shape[1])))
     throw invalidData(`unlabelled has ${more.shape[1]} columns, but X has ${X.shape[1]}.`);

@@ -46,8 +46,8 @@ export async function crossValidate<L extends Label>(
     throw invalidOption('The first argument of crossValidate', 'an estimator', estimator);
   const began = performance.now();
   const scorers = scorersFor(estimator.task);
-  const rules = { ...foldRules(estimator.task), decisionValues: flag(false), unlabelled: checkedLater };
-  const { folds, seed, scoring, decisionValues, sampleWeight, onProgress, unlabelled, ...run } = readFitOptions(
+  const rules = { ...foldRules(estimator.task), decisionValues: flag(false), unlabeled: checkedLater };
+  const { folds, seed, scoring, decisionValues, sampleWeight, onProgress, unlabeled, ...run } = readFitOptions(
     options,
     rules,
     'crossValidate',
@@ -73,7 +73,7 @@ export async function crossValidate<L extends Label>(
     try {
       const fitOptions = {
         ...run,
-        unlabelled,
+        unlabeled,
         sampleWeight: sampleWeight && gather(weights, training),
         onProgress: onProgress && passOn,
       };

@@ -48,7 +48,7 @@ function splitOptions({ signal, onProgress, ...others }: Record<string, unknown>
   for (const [name, value] of Object.entries(others)) {
     const resident = value instanceof Model ? residentOf(value) : residents.get(value as object);
     if (resident) named.set(name, resident);
-    else if (name === 'unlabelled') plain[name] = portableRows(value, name);
+    else if (name === 'unlabeled') plain[name] = portableRows(value, name);
     else if (name !== 'engine' || value === undefined) plain[name] = value;
     else throw invalidOption('engine', "the result of `await createEngine()` from 'gramian/worker'", value);
   }

@@ -54,9 +54,9 @@ test.each(['standard', 'minmax'])('--scale %s is saved in the model', (scale) =>
 
 test('without labels, predictions go to standard output', () => {
   json(['train', heart, '--model', file('heart'), '--method', 'linear-svc']);
-  expect(
-    gramian(['predict', file('unlabelled', '1:1 13:1 12:1\n13:-1 12:-1\n'), '--model', file('heart')]).stdout,
-  ).toBe('1\n-1\n');
+  expect(gramian(['predict', file('unlabeled', '1:1 13:1 12:1\n13:-1 12:-1\n'), '--model', file('heart')]).stdout).toBe(
+    '1\n-1\n',
+  );
 });
 
 test.each([

@@ -15,8 +15,9 @@ function part({ X, y }, test) {
 }
 
 async function heldOutScore(estimator, data, isUsed = () => true) {
-  const model = await new Pipeline(estimator).fit(...part(data, (i) => i % 2 === 0 && isUsed(i)));
-  return model.score(...part(data, (i) => i % 2 === 1));
+  // Not every second row: the sexes alternate.
+  const model = await new Pipeline(estimator).fit(...part(data, (i) => i % 3 !== 1 && isUsed(i)));
+  return model.score(...part(data, (i) => i % 3 === 1));
 }
 
 const ofTask = (wanted) => methods.filter(({ task }) => task === wanted);

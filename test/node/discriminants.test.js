@@ -29,7 +29,7 @@ const expectClose = (actual, expected, tolerance = 1e-8) =>
 
 /** The squared distance of each held row from each class, with the k(x, x) that the RC scores leave out. */
 async function distancesOf(k, variant, alpha) {
-  const model = await new QuadraticDiscriminant({ kernel: k, variant, alpha, bias: 'in-sample' }).fit(X, y);
+  const model = await new QuadraticDiscriminant({ kernel: k, variant, alpha, interceptRule: 'in-sample' }).fit(X, y);
   const own = (x) => (variant.startsWith('rc') ? k(x, x) / alpha : 0);
   return (await model.decisionFunction(held)).map((scores, i) =>
     scores.map((score, c) => 2 * (model.intercept[c] - score) + own(held[i])),
@@ -152,7 +152,7 @@ describe('biases', () => {
     const model = await new QuadraticDiscriminant({ ...options, folds: 24 }).fit(two.X, two.y);
     let errors = 0;
     for (const [i, row] of two.X.entries()) {
-      const without = await new QuadraticDiscriminant({ ...options, bias: 'in-sample' }).fit(
+      const without = await new QuadraticDiscriminant({ ...options, interceptRule: 'in-sample' }).fit(
         two.X.toSpliced(i, 1),
         two.y.toSpliced(i, 1),
       );
@@ -168,7 +168,7 @@ describe('biases', () => {
     '%o has the least weighted training error in sample',
     async (Method) => {
       const two = blobs({ rows: 100, spread: 3 });
-      const options = { kernel: 'linear', alpha: 1, bias: 'in-sample', classWeight: { 1: 5 } };
+      const options = { kernel: 'linear', alpha: 1, interceptRule: 'in-sample', classWeight: { 1: 5 } };
       const values = await (await new Method(options).fit(two.X, two.y)).decisionFunction(two.X);
       const errorAt = (threshold) => total(values.map((value, i) => (value > threshold ? 1 - two.y[i] : 5 * two.y[i])));
       expect(errorAt(0)).toBe(Math.min(...[-Infinity, ...values].map(errorAt)));
@@ -199,7 +199,7 @@ describe("Fisher's discriminant", () => {
     const [low, high] = means.map((each) => dot(a, each));
     return (row) => (2 * dot(a, row) - low - high) / (high - low);
   }
-  const midpoint = new FisherDiscriminant({ kernel, alpha: 0.01, bias: 'midpoint' });
+  const midpoint = new FisherDiscriminant({ kernel, alpha: 0.01, interceptRule: 'midpoint' });
 
   test('is as printed, for each class against the rest', async () => {
     const functions = [0, 1, 2].map((c) =>
@@ -253,10 +253,10 @@ describe("Fisher's discriminant", () => {
 
 test('on the checkerboard at s = 1 the errors are near the published ones, and far below that of an SVM', async () => {
   const cases = [
-    [new QuadraticDiscriminant({ kernel, variant: 'fk+', bias: 'in-sample' }), 0.127],
-    [new QuadraticDiscriminant({ kernel, variant: 'ic-', bias: 'in-sample' }), 0.124],
+    [new QuadraticDiscriminant({ kernel, variant: 'fk+', interceptRule: 'in-sample' }), 0.127],
+    [new QuadraticDiscriminant({ kernel, variant: 'ic-', interceptRule: 'in-sample' }), 0.124],
     [new QuadraticDiscriminant({ kernel }), 0.127],
-    [new FisherDiscriminant({ kernel, bias: 'midpoint' }), 0.136],
+    [new FisherDiscriminant({ kernel, interceptRule: 'midpoint' }), 0.136],
   ];
   const draws = [1, 2, 3].map((seed) => {
     const [train, held] = [checkerboard(50, seed), checkerboard(250, 100 + seed)];

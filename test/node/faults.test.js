@@ -22,7 +22,6 @@ import { CPU_FAULTS, firingSignal, GPU_FAULTS, keepingPipelines, onDevice, trigg
 import { blobs, randomRows } from '../support/generate.js';
 import { largestDifference, largestMagnitude } from '../support/oracle.js';
 import { TASKS } from '../support/tasks.js';
-import { traitsOf } from '../support/traits.js';
 
 const POINTS = Number(process.env.GRAMIAN_FAULT_POINTS ?? 4);
 const SMALL = { rows: 30, features: 3, classes: 2 };
@@ -42,19 +41,23 @@ function fitting(name, estimator, family = false) {
   return { name, run, family };
 }
 
-const FAMILIES = ['svc', 'nu-svr', 'linear-svc', 'mkl', 'primal-mkl', 'nuclear-mkl', 'om2'];
 const tight = { tol: 1e-6 };
+/** With options under which runs on different backends end close together, yet still use the GPU. */
+const FAMILIES = {
+  svc: tight,
+  'nu-svr': tight,
+  'one-class': tight,
+  'linear-svc': {},
+  mkl: tight,
+  'primal-mkl': tight,
+  'nuclear-mkl': {},
+  'indefinite-svc': { ...tight, lossTol: 0 },
+  'robust-svc': { draws: 2 },
+  'vicinal-svc': tight,
+  om2: { maxIter: 2 },
+};
 const WORK = [
-  ...methods.map((method) =>
-    fitting(
-      method.name,
-      method.create({
-        ...traitsOf(method).quick,
-        ...(FAMILIES.includes(method.name) && 'tol' in method.create().options && tight),
-      }),
-      FAMILIES.includes(method.name),
-    ),
-  ),
+  ...methods.map(({ name, create }) => fitting(name, create(FAMILIES[name]), name in FAMILIES)),
   ...['projected-cg', 'projected-gradient', 'alm-newton', 'alm-cg', 'pegasos'].map((solver) =>
     fitting(
       `svc by ${solver}`,
@@ -69,6 +72,7 @@ const WORK = [
   fitting('svc with probabilities', new SVC({ probability: true })),
   fitting('svc with a rank', new SVC({ rank: 8 })),
   fitting('kernel-ridge by pcg', new KernelRidge({ kernel: 'rbf', solver: 'pcg' }), true),
+  fitting('kernel-logistic by pcg', new KernelLogistic({ C: 1, kernel: { type: 'rbf', gamma: 0.3 }, solver: 'pcg' })),
   fitting('feature-selecting-svc', new FeatureSelectingSVC()),
   ...transforms.map(({ name, create }) => ({
     name,

@@ -192,11 +192,11 @@ test.each([[['no', 'yes']], [['c', 'a', 'b']]])('transduction gives back the lab
 
 describe('selectOrder', () => {
   const { draw, risk } = fourierProblem((x) => Number(x > 0), 23);
-  const [{ X, y }, unlabelled] = [draw(50, 0.05, 1), draw(300, 0, 99).X];
+  const [{ X, y }, unlabeled] = [draw(50, 0.05, 1), draw(300, 0, 99).X];
 
   test('its risks are the training error of least squares times each penalty', async () => {
     const moments = (rows) => new Matrix(rows).transpose().mmul(new Matrix(rows)).div(rows.length);
-    const [P, Q] = [X, unlabelled].map((rows) => rows.map((row) => row.slice(0, 4)));
+    const [P, Q] = [X, unlabeled].map((rows) => rows.map((row) => row.slice(0, 4)));
     const error = meanSquaredError(y, P.map(ridgeOn(P, y, 0, false)));
     const penalties = {
       fpe: 54 / 46,
@@ -205,7 +205,7 @@ describe('selectOrder', () => {
       ucb: 1 / (1 - Math.sqrt((4 * (Math.log(12.5) + 1) + 3) / 50)),
     };
     for (const [criterion, penalty] of Object.entries(penalties)) {
-      const { risks, order, coef } = await selectOrder(X, y, { criterion, unlabelled });
+      const { risks, order, coef } = await selectOrder(X, y, { criterion, unlabeled });
       expect(relativeError(risks[3], penalty * error)).toBeLessThan(1e-10);
       expect(risks[order - 1]).toBe(Math.min(...risks));
       const kept = X.map((row) => row.slice(0, order));
@@ -220,15 +220,12 @@ describe('selectOrder', () => {
 
   test('DEE is FPE on the training rows, and does not change when the functions are mixed', async () => {
     const risksOf = async (rows, options) => (await selectOrder(rows, y, options)).risks.slice(0, 12);
-    expect(largestDifference(await risksOf(X, { unlabelled: X }), await risksOf(X, { criterion: 'fpe' }))).toBeLessThan(
+    expect(largestDifference(await risksOf(X, { unlabeled: X }), await risksOf(X, { criterion: 'fpe' }))).toBeLessThan(
       1e-12,
     );
     const mixing = new Matrix(randomRows(12, 12));
     const mixed = (rows) => new Matrix(rows.map((row) => row.slice(0, 12))).mmul(mixing);
-    const [plain, other] = [
-      await risksOf(X, { unlabelled }),
-      await risksOf(mixed(X), { unlabelled: mixed(unlabelled) }),
-    ];
+    const [plain, other] = [await risksOf(X, { unlabeled }), await risksOf(mixed(X), { unlabeled: mixed(unlabeled) })];
     expect(relativeError(other[11], plain[11])).toBeLessThan(1e-8);
   });
 
@@ -249,14 +246,14 @@ describe('selectOrder', () => {
     );
     expect(risks.indexOf(Infinity)).toBe(5);
     await expect(selectOrder(X, y, { criterion: 'dee' })).rejects.toThrow('unlabelled must be');
-    await expect(selectOrder(X, y, { unlabelled: [[1]] })).rejects.toThrow('unlabelled has 1 columns');
+    await expect(selectOrder(X, y, { unlabeled: [[1]] })).rejects.toThrow('unlabelled has 1 columns');
     await expect(selectOrder([[0], [0]], [1, 2])).rejects.toThrow('first column');
   });
 
   test('DEE and SEB avoid the disasters of FPE', async () => {
     const risks = await repeat(60, async (seed) => {
       const data = draw(30, 0.05, seed);
-      const riskBy = async (criterion) => risk((await selectOrder(data.X, data.y, { criterion, unlabelled })).coef);
+      const riskBy = async (criterion) => risk((await selectOrder(data.X, data.y, { criterion, unlabeled })).coef);
       return { dee: await riskBy('dee'), seb: await riskBy('seb'), fpe: await riskBy('fpe') };
     });
     expect(Math.max(mean(risks.dee), mean(risks.seb))).toBeLessThan(mean(risks.fpe) / 10);

@@ -83,8 +83,10 @@ describe.each(PROBLEMS)('power %f with %s intercept', (p, intercept, able) => {
   });
 
   test('the other solvers are refused, with the names of those that can', () => {
+    // These two turn a free intercept into a penalised one, as the next tests show.
+    const takesPenalty = (name) => INTERCEPTS[intercept] === INTERCEPTS.free && ['coordinate-descent', 'pegasos'].includes(name);
     const names = able.map((solver) => `'${solver}'`).join(', ');
-    for (const solver of ALL.filter((name) => !able.includes(name)))
+    for (const solver of ALL.filter((name) => !able.includes(name) && !takesPenalty(name)))
       expect(() => new LinearSVC({ ...problem, solver })).toThrow(`These can: ${names}.`);
   });
 });
@@ -97,7 +99,7 @@ describe('options', () => {
       expect(model.options).toMatchObject({ fitIntercept: true, interceptScaling: 1 });
       expect(new LinearSVC(model.options).options).toEqual(model.options);
       expect(new LinearSVC({ solver, fitIntercept: false }).options).not.toHaveProperty('interceptScaling');
-      expect(() => new LinearSVC({ solver, fitIntercept: true })).toThrow('interceptScaling: 1');
+      expect(new LinearSVC({ solver, fitIntercept: true }).options.interceptScaling).toBe(1);
     },
   );
 
@@ -108,9 +110,9 @@ describe('options', () => {
 
   test.each([
     [{ p: 0.5 }, 'p must be a number from 1 to 2'],
-    [{ p: 1.5, loss: 'squared-hinge' }, 'means p 2'],
+    [{ p: 1.5, loss: 'squared-hinge' }, 'p must be 2 or left out'],
     [{ interceptScaling: 0 }, 'interceptScaling must be'],
-    [{ interceptScaling: 1, fitIntercept: false }, 'needs an intercept'],
+    [{ interceptScaling: 1, fitIntercept: false }, 'left out when fitIntercept is false'],
   ])('%j is refused', (options, message) => expect(() => new LinearSVC(options)).toThrow(message));
 
   test('a penalised intercept is the weight of a constant feature', async () => {

@@ -35,8 +35,8 @@ describe.each([
     expect(model.report.objective).toBeCloseTo(optimum, 4);
     // The known weights are from a gap of 1e-7, and weights err by about its root.
     expect(largestDifference(own, u)).toBeLessThan(3e-4);
-    expect(total(model.Z.map((line, a) => line[a]))).toBeCloseTo(1, 12);
-    expect(await svmValue(Ks, model.Z)).toBeCloseTo(model.report.objective, 7);
+    expect(total(model.productWeights.map((line, a) => line[a]))).toBeCloseTo(1, 12);
+    expect(await svmValue(Ks, model.productWeights)).toBeCloseTo(model.report.objective, 7);
 
     const { G, largest, bound } = certificate(model, Ks);
     expect(
@@ -87,7 +87,8 @@ describe.each([
 
   test('-G is the gradient of f', async () => {
     const model = await new NuclearMKL({ ...FIXTURE, linearTerms, tol: 1e-12, maxIter: 1 }).fit(X, y);
-    const moved = (h) => svmValue(Ks, model.Z.with(0, model.Z[0].with(2, model.Z[0][2] + h)));
+    const moved = (h) =>
+      svmValue(Ks, model.productWeights.with(0, model.productWeights[0].with(2, model.productWeights[0][2] + h)));
     expect(
       relativeError(((await moved(-1e-4)) - (await moved(1e-4))) / 2e-4, certificate(model, Ks).G[0][2]),
     ).toBeLessThan(1e-4);

@@ -182,7 +182,7 @@ describe('ObjectPipeline', () => {
     expect(() => new ObjectPipeline(new SVC())).toThrow("{ kernel: 'precomputed' }");
     await expect(train(['a', 'b', 'c'])).rejects.toThrow('3 rows but y has 2');
     await expect(train(['a', 1])).rejects.toThrow('object 1 is 1');
-    await expect(train([1, 2], { distance: () => -1, repair: false })).rejects.toThrow('0 or more');
+    await expect(train([1, 2], { distance: () => -1, symmetrize: false })).rejects.toThrow('0 or more');
     await expect(train([1, 2], { similarity: dot, kernel: 'origin' })).rejects.toThrow('a kernel already');
     await expect(train([[0, 1]], { distance: 'precomputed' })).rejects.toThrow('must be square');
     await expect(

@@ -80,7 +80,7 @@ function explicitRun({ X, y }, q) {
 
 /** The library's run, which must be the explicit one. */
 async function checkedRun(data, q) {
-  const learner = new OM2({ ...LINEAR, p: q / (q - 1) }).start();
+  const learner = new OM2({ ...LINEAR, norm: q / (q - 1) }).start();
   const predictions = await learner.partialFit(data.X, data.y);
   const explicit = explicitRun(data, q);
   const model = await learner.toModel();
@@ -155,7 +155,7 @@ describe('the theory', () => {
     const { X, y } = blobs({ classes: 3, spread: 1.5 });
     const kernels = [rbf({ gamma: 0.5 }), scaled(0.1, 'linear'), laplacian({ gamma: 1 })];
     const [apart, summed] = await Promise.all(
-      [kernels, kernelSum(...kernels)].map((own) => new OM2({ kernels: own, p: 2, normalize: 'none' }).fit(X, y)),
+      [kernels, kernelSum(...kernels)].map((own) => new OM2({ kernels: own, norm: 2, normalize: 'none' }).fit(X, y)),
     );
     expect([apart.support, apart.runningError]).toEqual([summed.support, summed.runningError]);
     expect(largestDifference(await outputsOf(apart, X), await outputsOf(summed, X))).toBeLessThan(1e-10);
@@ -251,7 +251,7 @@ describe('fit', () => {
   test('warns of an indefinite kernel, and refuses p = 1', async () => {
     const { report } = await new OM2({ kernels: { type: 'sigmoid', gamma: 2, coef0: 1 }, maxIter: 1 }).fit(X, y);
     expect(report.warnings.join()).toContain('not positive definite');
-    expect(() => new OM2({ p: 1 })).toThrow('above 1 and at most 2');
+    expect(() => new OM2({ norm: 1 })).toThrow('above 1 and at most 2');
   });
 });
 

@@ -97,10 +97,10 @@ describe('with labels only', () => {
 });
 
 describe('with unlabelled rows', () => {
-  const [labelled, signs, unlabelled] = [X.slice(0, 16), y.slice(0, 16), X.slice(16)];
+  const [labelled, signs, unlabeled] = [X.slice(0, 16), y.slice(0, 16), X.slice(16)];
   const GRAPH = { ...FIXTURE, graphWeight: 0.05, nNeighbors: 5 };
   const train = (options, fitOptions) =>
-    new PrimalMKL({ ...GRAPH, ...options }).fit(labelled, signs, { unlabelled, ...fitOptions });
+    new PrimalMKL({ ...GRAPH, ...options }).fit(labelled, signs, { unlabeled, ...fitOptions });
   const distance = (i, j) => Math.hypot(...X[i].map((value, k) => value - X[j][k]));
   const nearest = X.map((_, i) => [...X.keys()].sort((a, b) => distance(i, a) - distance(i, b)).slice(1, 6));
   const edges = X.map((_, i) => X.map((_, j) => Number(nearest[i].includes(j) || nearest[j].includes(i))));
@@ -178,21 +178,21 @@ describe('with unlabelled rows', () => {
     });
     const few = [rings.slice(0, 3), labels.slice(0, 3)];
     expect(await (await estimator.fit(...few)).score(rings, labels)).toBeLessThan(0.7);
-    const model = await estimator.fit(...few, { unlabelled: toCsr(rings.slice(3)) });
+    const model = await estimator.fit(...few, { unlabeled: toCsr(rings.slice(3)) });
     const loaded = await loadModel(model.save());
     expect(await loaded.score(rings, labels)).toBe(1);
     expect(loaded.dualCoefByKernel).toEqual(model.dualCoefByKernel);
   });
 
   test('what cannot be done is refused', async () => {
-    await expect(train({}, { unlabelled: [[1, 2]] })).rejects.toThrow('unlabelled has 2 columns, but X has 3');
-    await expect(train({}, { unlabelled: [[1, 2, null]] })).rejects.toThrow(/unlabelled.*row 0, column 2/);
+    await expect(train({}, { unlabeled: [[1, 2]] })).rejects.toThrow('unlabelled has 2 columns, but X has 3');
+    await expect(train({}, { unlabeled: [[1, 2, null]] })).rejects.toThrow(/unlabelled.*row 0, column 2/);
     await expect(train({}, { sampleWeight: signs.map(() => 1) })).rejects.toMatchObject({ code: 'UNSUPPORTED' });
     await expect(train({ kernels: 'precomputed' })).rejects.toThrow('needs features');
     const engine = await createEngine({ backend: 'cpu', memoryBytes: 2 ** 23 });
     const many = blobs({ rows: 1000, features: 3 }).X;
     for (const solver of SOLVERS)
-      await expect(train({ solver }, { engine, unlabelled: many })).rejects.toMatchObject({ code: 'TOO_LARGE' });
+      await expect(train({ solver }, { engine, unlabeled: many })).rejects.toMatchObject({ code: 'TOO_LARGE' });
     engine.dispose();
     const { state } = await train();
     const { constructor: Class } = await train();

@@ -104,10 +104,10 @@ describe('VicinalSVC', () => {
 
   test.each(['error', 'density'])(
     'unlabelled rows move the boundary into their gap by their %s',
-    async (unlabelledLoss) => {
-      const unlabelled = [-1, -0.5, 0, 0.2, 1.8, 2, 2.5].map((x) => [x]);
-      const estimator = new VicinalSVC({ kernel: 'linear', unlabelledLoss });
-      const { coef, intercept } = await estimator.fit([[-1.5], [2.5]], [0, 1], { unlabelled, widths: 0.3 });
+    async (unlabeledLoss) => {
+      const unlabeled = [-1, -0.5, 0, 0.2, 1.8, 2, 2.5].map((x) => [x]);
+      const estimator = new VicinalSVC({ kernel: 'linear', unlabeledLoss });
+      const { coef, intercept } = await estimator.fit([[-1.5], [2.5]], [0, 1], { unlabeled, widths: 0.3 });
       expect(-intercept[0] / coef[0][0]).toBeCloseTo(1, 1);
     },
   );
@@ -152,7 +152,7 @@ describe('InvariantSVC', () => {
 
   test('learned invariances are the steps to the nearest unlabelled rows', () => {
     const tangents = [X.map((x) => plus(held.toSorted((a, b) => distance(a, x) - distance(b, x))[0], -1, x))];
-    return expectSame(values(fitted({ nNeighbors: 1 }, X, { unlabelled: held })), values(fitted({}, X, { tangents })));
+    return expectSame(values(fitted({ nNeighbors: 1 }, X, { unlabeled: held })), values(fitted({}, X, { tangents })));
   });
 
   test('virtual support vectors equal a refit by hand', async () => {

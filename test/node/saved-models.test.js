@@ -43,7 +43,7 @@ const SUBJECTS = [
   ['vicinal-svc-parzen', create('vicinal-svc', { solver: 'parzen' })],
   ['rbf-ridge-scales', create('rbf-ridge', { scales: 'per-feature' })],
   ['indefinite-svc-selected', create('indefinite-svc', { weights: 'select', folds: 3 })],
-  ['primal-mkl-unlabelled', create('primal-mkl'), undefined, { unlabelled: TASKS.classification.make({ rows: 12 }).X }],
+  ['primal-mkl-unlabelled', create('primal-mkl'), undefined, { unlabeled: TASKS.classification.make({ rows: 12 }).X }],
   ['object-pipeline', new ObjectPipeline(create('fisher-discriminant', { kernel: 'precomputed' })), asWords],
   ['pipeline', new Pipeline(new SVC())],
   ['pipeline-table', new Pipeline(new SVC()), asRecords],

@@ -168,12 +168,12 @@ describe('SpectrumRepair', () => {
 
 describe('diagnoseKernel', () => {
   test("its figures are those of ml-matrix's spectrum", async () => {
-    const { rows, uncentred, centred } = await diagnoseKernel(X, { kernel: SIGMOID });
+    const { rows, uncentered, centered } = await diagnoseKernel(X, { kernel: SIGMOID });
     expect(rows).toBe(60);
     const K = between(SIGMOID, X, X);
     for (const [spectrum, M] of [
-      [uncentred, K],
-      [centred, centring(60).mmul(K).mmul(centring(60))],
+      [uncentered, K],
+      [centered, centring(60).mmul(K).mmul(centring(60))],
     ]) {
       const values = eigenOf(M).realEigenvalues.filter((value) => Math.abs(value) > 1e-12);
       const negative = values.filter((value) => value < 0);
@@ -187,20 +187,20 @@ describe('diagnoseKernel', () => {
   });
 
   test('rounding error has no sign, and centring makes negative squared distances definite', async () => {
-    expect((await diagnoseKernel(X, { kernel: minkowski })).uncentred.signature).toEqual([2, 2]);
+    expect((await diagnoseKernel(X, { kernel: minkowski })).uncentered.signature).toEqual([2, 2]);
     const smooth = await diagnoseKernel(randomRows(300, 1).map(([x]) => [x + 1e3]));
-    for (const { negativeShare, minEigenvalue } of [smooth.uncentred, smooth.centred]) {
+    for (const { negativeShare, minEigenvalue } of [smooth.uncentered, smooth.centered]) {
       expect([negativeShare, minEigenvalue]).toEqual([0, 0]);
     }
-    const { uncentred, centred } = await diagnoseKernel(X, {
+    const { uncentered, centered } = await diagnoseKernel(X, {
       kernel: (a, b) => -total(a.map((x, k) => (x - b[k]) ** 2)),
     });
-    expect([uncentred.signature, centred.signature]).toEqual([
+    expect([uncentered.signature, centered.signature]).toEqual([
       [5, 1],
       [4, 0],
     ]);
     const rounded = X.map((a) => X.map((b) => Number(minkowski(a, b).toFixed(6))));
-    expect((await diagnoseKernel(rounded, { kernel: 'precomputed', tol: 1e-6 })).uncentred.signature).toEqual([2, 2]);
+    expect((await diagnoseKernel(rounded, { kernel: 'precomputed', tol: 1e-6 })).uncentered.signature).toEqual([2, 2]);
   });
 
   test('a given matrix may be asymmetric, and is sampled like rows', async () => {
@@ -215,7 +215,7 @@ describe('diagnoseKernel', () => {
       ),
     ).toMatchObject({
       asymmetry: 0.5,
-      uncentred: { minEigenvalue: expect.closeTo(1.5, 14), maxEigenvalue: expect.closeTo(2.5, 14) },
+      uncentered: { minEigenvalue: expect.closeTo(1.5, 14), maxEigenvalue: expect.closeTo(2.5, 14) },
     });
     const K = X.map((a) => X.map((b) => minkowski(a, b)));
     const sampled = await diagnoseKernel(K, { kernel, maxRows: 20, seed: 3 });
@@ -237,7 +237,7 @@ describe('diagnoseKernel', () => {
     let mean = 0;
     for (let draw = 0; draw < 10; draw++) {
       const points = Array.from({ length: 100 }, () => [4 * random() - 2, 4 * random() - 2]);
-      mean += (await diagnoseKernel(points, { kernel })).uncentred.negativeShare / 10;
+      mean += (await diagnoseKernel(points, { kernel })).uncentered.negativeShare / 10;
     }
     expect(Math.abs(mean - published)).toBeLessThan(0.01);
   });

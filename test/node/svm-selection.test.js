@@ -74,8 +74,8 @@ describe('estimateLeaveOneOut', () => {
 
   test('knows the squared hinge of a tuned model, also once it is saved', async () => {
     const { X, y } = blobs({ rows: 40, spread: 2 });
-    const { model, parameters } = await tuneByGradient(X, y);
-    const fixed = { C: parameters.C, kernel: model.kernel, maxFits: 1 };
+    const { model, params } = await tuneByGradient(X, y);
+    const fixed = { C: params.C, kernel: model.kernel, maxFits: 1 };
     const truth = await crossValidate(
       { task: 'classification', fit: async (rows, labels) => (await tuneByGradient(rows, labels, fixed)).model },
       X,
@@ -110,13 +110,13 @@ describe('tuneByGradient', () => {
     ['features', X, PipelineModel],
     [['a', 'a', 'b', 'b'], toCsr(X), PipelineModel],
   ])('gives the optimum of the squared hinge at its best parameters, and saves it: %s', async (moved, rows, Class) => {
-    const { model, parameters, history, value, fits } = await tuneByGradient(rows, y, { parameters: moved });
+    const { model, params, history, value, fits } = await tuneByGradient(rows, y, { over: moved });
     const loaded = await loadModel(model.save());
     expect(loaded).toBeInstanceOf(Class);
     expect(model.report.status).toBe('converged');
     const u = coefficientsByRow(loaded.model ?? loaded, 60);
-    const Z = X.map((row) => row.map((entry, k) => entry * (parameters.scales?.[k] ?? 1)));
-    const k = kernelOf(rbf({ gamma: parameters.gamma }));
+    const Z = X.map((row) => row.map((entry, k) => entry * (params.scales?.[k] ?? 1)));
+    const k = kernelOf(rbf({ gamma: params.gamma }));
     const values = Z.map(
       (z) =>
         dot(
@@ -125,10 +125,10 @@ describe('tuneByGradient', () => {
         ) + (loaded.model ?? loaded).intercept[0],
     );
     expect(largestDifference(await loaded.decisionFunction(rows), values)).toBeLessThan(1e-9);
-    const optimal = values.map((f, i) => 2 * parameters.C * (2 * y[i] - 1) * Math.max(0, 1 - (2 * y[i] - 1) * f));
-    expect(largestDifference(u, optimal)).toBeLessThan(1e-4 * parameters.C);
+    const optimal = values.map((f, i) => 2 * params.C * (2 * y[i] - 1) * Math.max(0, 1 - (2 * y[i] - 1) * f));
+    expect(largestDifference(u, optimal)).toBeLessThan(1e-4 * params.C);
     expect(history).toHaveLength(fits);
-    expect(history).toContainEqual({ ...parameters, value: Math.min(...history.map((step) => step.value)) });
+    expect(history).toContainEqual({ ...params, value: Math.min(...history.map((step) => step.value)) });
     expect(value).toBeLessThan(history[0].value);
     const refit = await new SVC((model.model ?? model).options).fit(Z, y);
     expect(largestDifference(await refit.decisionFunction(Z), values)).toBeLessThan(1e-2);
@@ -142,7 +142,7 @@ describe('tuneByGradient', () => {
 
   test('joins its scales to the standardisation', async () => {
     const raw = X.map((row) => row.map((entry, k) => 5 + entry * 100 ** k));
-    const options = { parameters: 'features', scale: 'standard', maxFits: 5 };
+    const options = { over: 'features', scale: 'standard', maxFits: 5 };
     const [a, b] = [await tuneByGradient(X, y, options), await tuneByGradient(raw, y, options)];
     expect(a).toMatchObject({ fits: 5, status: 'max-iterations' });
     expect(largestDifference(await a.model.decisionFunction(X), await b.model.decisionFunction(raw))).toBeLessThan(
@@ -168,8 +168,8 @@ describe('tuneByGradient', () => {
 
   test('names what is wrong, and stops when aborted', async () => {
     for (const [options, code, text] of [
-      [{ parameters: [0, 1] }, 'INVALID_OPTION', 'a group for each column'],
-      [{ kernel: 'laplacian', parameters: 'width' }, 'INVALID_OPTION', 'laplacian'],
+      [{ over: [0, 1] }, 'INVALID_OPTION', 'a group for each column'],
+      [{ kernel: 'laplacian', over: 'width' }, 'INVALID_OPTION', 'laplacian'],
       [{ sampleWeight: y }, 'UNSUPPORTED', 'sampleWeight'],
       [{ criterion: 'validation', validationFraction: 0.001 }, 'INVALID_DATA', 'too few rows'],
     ])
@@ -182,7 +182,7 @@ describe('tuneByGradient', () => {
   test('finds the scales of the linear toy problem', async () => {
     const { accuracy } = await repeat(4, async (seed) => {
       const { train, test: held } = linearToy(30, seed, 200);
-      const { model } = await tuneByGradient(train.X, train.y, { kernel: 'linear', parameters: 'features' });
+      const { model } = await tuneByGradient(train.X, train.y, { kernel: 'linear', over: 'features' });
       return { accuracy: await model.score(held.X, held.y) };
     });
     expect(mean(accuracy)).toBeGreaterThan(0.92);
@@ -208,18 +208,18 @@ describe('tuneByGradient', () => {
 });
 
 describe('feature selection', () => {
-  test.each(SELECTORS)('%s finds the two columns that tell three classes apart', async (selector) => {
+  test.each(SELECTORS)('%s finds the two columns that tell three classes apart', async (criterion) => {
     const { X, y } = blobs({ rows: 60, features: 13, classes: 3, spread: 0.7 });
     const rows = X.map((row) => [3, ...row.toReversed()]);
-    const { features, ranking } = await selectFeatures(rows, y, { selector, nFeaturesToSelect: 2 });
+    const { features, ranking } = await selectFeatures(rows, y, { criterion, nFeaturesToSelect: 2 });
     expect(features).toEqual([12, 13]);
     expect(ranking.toSorted((a, b) => a - b)).toEqual([...rows[0].keys()]);
   });
 
-  test.each(SELECTORS.slice(0, 3))('%s solves the nonlinear toy problem, in an ordinary model', async (selector) => {
+  test.each(SELECTORS.slice(0, 3))('%s solves the nonlinear toy problem, in an ordinary model', async (criterion) => {
     const { train, test: held } = nonlinearToy(100, 1, 200);
     const kernel = polynomial({ degree: 2, coef0: 1 });
-    const model = await new FeatureSelectingSVC({ selector, kernel, nFeaturesToSelect: 2 }).fit(train.X, train.y);
+    const model = await new FeatureSelectingSVC({ criterion, kernel, nFeaturesToSelect: 2 }).fit(train.X, train.y);
     const loaded = await loadModel(model.save());
     expect(loaded.kernel.columns).toEqual([0, 1]);
     expect(await loaded.score(held.X, held.y)).toBeGreaterThan(0.9);
@@ -258,7 +258,7 @@ describe('feature selection', () => {
       refusal('INVALID_OPTION', 'at most'),
     );
     expect(() => new FeatureSelectingSVC({ kernel: 'precomputed' })).toThrow('precomputed');
-    expect(() => new FeatureSelectingSVC({ kernel: 'laplacian', selector: 'scaling' })).toThrow('laplacian');
+    expect(() => new FeatureSelectingSVC({ kernel: 'laplacian', criterion: 'scaling' })).toThrow('laplacian');
   });
 });
 
@@ -266,9 +266,9 @@ describe('rankSuspectLabels', () => {
   const { X, y: clean } = blobs({ rows: 60, classes: 3, spread: 0.5 });
   const y = clean.map((label, i) => (i === 7 || i === 20 ? (label + 1) % 3 : label));
 
-  test.each(SCORINGS)('%s puts the wrong labels first', async (scoring) => {
+  test.each(SCORINGS)('%s puts the wrong labels first', async (criterion) => {
     for (const svc of [new SVC(), (await tuneByGradient(X, y)).model]) {
-      const { ranking } = await rankSuspectLabels(svc, X, y, { scoring });
+      const { ranking } = await rankSuspectLabels(svc, X, y, { criterion });
       expect(new Set(ranking.slice(0, 2))).toEqual(new Set([7, 20]));
     }
   });
@@ -278,7 +278,7 @@ describe('rankSuspectLabels', () => {
     const model = await new SVC().fit(X, sides);
     const expected = (await model.decisionFunction(X)).map((f, i) => 1 - sides[i] * f);
     expect(
-      largestDifference((await rankSuspectLabels(model, X, sides, { scoring: 'slack' })).scores, expected),
+      largestDifference((await rankSuspectLabels(model, X, sides, { criterion: 'slack' })).scores, expected),
     ).toBeLessThan(1e-9);
   });
 });
@@ -293,15 +293,15 @@ describe('degenerate rows', () => {
     ['tiny', X.map((row) => row.map((value) => value * 1e-60)), y],
   ])('give numbers: %s', async (_, rows, labels) => {
     for (const criterion of CRITERIA) {
-      const { model, value } = await tuneByGradient(rows, labels, { criterion, parameters: 'features', maxFits: 6 });
+      const { model, value } = await tuneByGradient(rows, labels, { criterion, over: 'features', maxFits: 6 });
       expect([value, ...(await model.decisionFunction(rows)).flat()].every(Number.isFinite)).toBe(true);
     }
     expect(
       Object.values((await estimateLeaveOneOut(new SVC(), rows, labels, { spanBound: true })).bounds),
     ).not.toContain(NaN);
-    for (const scoring of SCORINGS)
-      expect((await rankSuspectLabels(new SVC(), rows, labels, { scoring, repeats: 1 })).scores).not.toContain(NaN);
-    for (const selector of SELECTORS)
-      expect((await selectFeatures(rows, labels, { selector, nFeaturesToSelect: 1 })).features).toHaveLength(1);
+    for (const criterion of SCORINGS)
+      expect((await rankSuspectLabels(new SVC(), rows, labels, { criterion, repeats: 1 })).scores).not.toContain(NaN);
+    for (const criterion of SELECTORS)
+      expect((await selectFeatures(rows, labels, { criterion, nFeaturesToSelect: 1 })).features).toHaveLength(1);
   });
 });

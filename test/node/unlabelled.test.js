@@ -71,7 +71,7 @@ describe('cluster kernels', () => {
     const columns = expected.map((row) => row.slice(0, 9));
     const svm = await new SVC({ kernel: 'precomputed', C: 10, tol: 1e-9 }).fit(columns.slice(0, 9), y.slice(0, 9));
     const fitted = await new ClusterSVC({ ...options, tol: 1e-9 }).fit(X.slice(0, 9), y.slice(0, 9), {
-      unlabelled: toCsr(X.slice(9)),
+      unlabeled: toCsr(X.slice(9)),
     });
     const model = await loadModel(fitted.save());
     expect(model.transduction).toEqual(await svm.predict(columns.slice(9)));
@@ -119,7 +119,7 @@ describe('cluster kernels', () => {
     const fresh = randomRows(20, 4, { seed: 5 });
     const options = { kernel, C: 3, tol: 1e-9 };
     const model = await new ClusterSVC({ ...options, transfer: 'linear' }).fit(X, y, {
-      unlabelled: randomRows(20, 4, { seed: 6 }),
+      unlabeled: randomRows(20, 4, { seed: 6 }),
     });
     const plain = await new SVC(options).fit(X, y);
     expect(
@@ -137,7 +137,7 @@ describe('cluster kernels', () => {
       const model = await estimator.fit(
         known.map((i) => all[i]),
         labels.slice(0, 6),
-        { unlabelled: all },
+        { unlabeled: all },
       );
       return model.score(fresh, labels);
     };
@@ -151,9 +151,9 @@ describe('cluster kernels', () => {
     expect(await (await precomputed.fit(K, y)).predict(K)).toEqual(
       await (await new ClusterSVC({ kernel }).fit(X, y)).predict(X),
     );
-    await expect(precomputed.fit(K, y, { unlabelled: K })).rejects.toThrow('clusterKernel');
+    await expect(precomputed.fit(K, y, { unlabeled: K })).rejects.toThrow('clusterKernel');
     await expect(new ClusterSVC({ kernel: 'linear' }).fit(X, y)).rejects.toThrow('0 or more');
-    await expect(new ClusterSVC().fit(X, y, { unlabelled: randomRows(30_000, 4) })).rejects.toMatchObject({
+    await expect(new ClusterSVC().fit(X, y, { unlabeled: randomRows(30_000, 4) })).rejects.toMatchObject({
       code: 'TOO_LARGE',
     });
     expect(() => new ClusterSVC({ transfer: 'polynomial', nComponents: 'span' })).toThrow('no cut');
@@ -166,7 +166,7 @@ describe('cluster kernels', () => {
   ])('one label a class, with %s', async (_name, change, accuracy) => {
     const data = blobs({ rows: 30, spread: 0.3 });
     const rows = data.X.map(change);
-    const model = await new ClusterSVC().fit(rows.slice(0, 2), [0, 1], { unlabelled: rows.slice(2) });
+    const model = await new ClusterSVC().fit(rows.slice(0, 2), [0, 1], { unlabeled: rows.slice(2) });
     expect(await model.score(rows, data.y)).toBe(accuracy);
   });
 
@@ -234,8 +234,8 @@ describe('DensityFeatures', () => {
         const expected = covarianceType === 'diag' ? Matrix.diag(covariance.diag()) : covariance;
         expect(largestDifference(inverse(precisions[k]).to1DArray(), expected.to1DArray())).toBeLessThan(1e-6);
       }
-      const marginalised = (a, b) => total(precisions.map((S, k) => share(a, k) * share(b, k) * formOf(S)(a, b)));
-      expect(largestDifference(await kernelFrom(model, fresh), gram(marginalised, fresh).flat())).toBeLessThan(1e-9);
+      const marginalized = (a, b) => total(precisions.map((S, k) => share(a, k) * share(b, k) * formOf(S)(a, b)));
+      expect(largestDifference(await kernelFrom(model, fresh), gram(marginalized, fresh).flat())).toBeLessThan(1e-9);
     },
   );
 
@@ -291,7 +291,7 @@ describe('DensityFeatures', () => {
     expect(await accuracyOn(0, ([, height]) => Number(height > 0))).toBeGreaterThan(0.85);
   });
 
-  test.each(['marginalised', 'fisher', 'scores'])(
+  test.each(['marginalized', 'fisher', 'scores'])(
     '%s saves, takes sparse and degenerate rows, and refuses damage',
     async (map) => {
       const estimator = new DensityFeatures({ map });
@@ -331,8 +331,8 @@ describe('active learning', () => {
     const kinds = ({ support, dualCoef }) =>
       String(X.map((_, i) => (support.includes(i) ? Math.abs(dualCoef[0][support.indexOf(i)]) === C : 'unused')));
     const [maxMin, ratio] = [
-      await nextToLabel(model, pool, { strategy: 'max-min' }),
-      await nextToLabel(model, pool, { strategy: 'ratio' }),
+      await nextToLabel(model, pool, { criterion: 'max-min' }),
+      await nextToLabel(model, pool, { criterion: 'ratio' }),
     ];
     expect(kinds(model).includes('true')).toBe(C < 10);
     const [expected, compared] = [await model.predict(pool), { gains: 0, ratios: 0 }];
@@ -363,7 +363,7 @@ describe('active learning', () => {
     const distances = (await model.decisionFunction(pool)).map(Math.abs);
     const nearest = range(60).sort((i, j) => distances[i] - distances[j]);
     expect((await nextToLabel(model, pool, { count: 3 })).rows).toEqual(nearest.slice(0, 3));
-    expect(await nextToLabel(model, [], { strategy: 'ratio' })).toEqual({ rows: [], scores: [] });
+    expect(await nextToLabel(model, [], { criterion: 'ratio' })).toEqual({ rows: [], scores: [] });
   });
 
   test.each(['ovo', 'ovr'])('with three classes by %s, it takes the row between two of them', async (multiClass) => {
@@ -376,13 +376,13 @@ describe('active learning', () => {
       [-1, -1.7],
     ];
     expect((await nextToLabel(model, rows)).rows).toEqual([2]);
-    await expect(nextToLabel(model, rows, { strategy: 'ratio' })).rejects.toThrow('two classes');
+    await expect(nextToLabel(model, rows, { criterion: 'ratio' })).rejects.toThrow('two classes');
   });
 
   test('bad arguments are named', async () => {
     const model = await new SVC().fit(X, y);
     await expect(nextToLabel(await new KernelRidge().fit(X, y), pool)).rejects.toThrow('a fitted classifier');
-    await expect(nextToLabel(await new ClusterSVC().fit(X, y), pool, { strategy: 'max-min' })).rejects.toThrow(
+    await expect(nextToLabel(await new ClusterSVC().fit(X, y), pool, { criterion: 'max-min' })).rejects.toThrow(
       'a model of SVC',
     );
     await expect(previewLabel(model, pool, 60, 1)).rejects.toThrow('row must be');
@@ -396,9 +396,9 @@ describe('active learning', () => {
     const errorWith = async (choose) =>
       mean((await repeat(30, async (seed) => ({ error: await errorAfterQueries(svm, choose, seed) }))).error);
     const random = await errorWith(() => 0);
-    for (const strategy of ['margin', 'ratio'])
+    for (const criterion of ['margin', 'ratio'])
       expect(
-        await errorWith(async (model, rows) => (await nextToLabel(model, rows, { strategy })).rows[0]),
+        await errorWith(async (model, rows) => (await nextToLabel(model, rows, { criterion })).rows[0]),
       ).toBeLessThan(random - 2);
   });
 });

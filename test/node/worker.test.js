@@ -53,12 +53,12 @@ describe('functions on data, on an estimator or on a model run there', () => {
     Object.entries({
       clusterKernel: (g) => g.clusterKernel(X, { nComponents: 3 }),
       selectFeatures: (g) => g.selectFeatures(X, two),
-      selectOrder: (g) => g.selectOrder(X, two, { unlabelled: new Matrix(X) }),
+      selectOrder: (g) => g.selectOrder(X, two, { unlabeled: new Matrix(X) }),
       transductiveClassification: (g) => g.transductiveClassification(X, two, new Matrix(X.slice(0, 5))),
       transductiveRegression: (g) => g.transductiveRegression(X, two, X.slice(0, 5)),
       tuneByGradient: async (g) => {
-        const { model, parameters } = await g.tuneByGradient(X, two, { maxFits: 4 });
-        return [parameters, model.intercept];
+        const { model, params } = await g.tuneByGradient(X, two, { maxFits: 4 });
+        return [params, model.intercept];
       },
       crossValidate: async (g) => (await g.crossValidate(new g.FeatureSelectingSVC(), X, two, { folds: 2 })).mean,
       estimateLeaveOneOut: (g) => g.estimateLeaveOneOut(new g.SVC(), X, two),

@@ -14,7 +14,7 @@ export interface GeneralizedMedianOptions<T> extends Omit<FitOptions, 'sampleWei
   /** Gives the object that lies `share`, from 0 to 1, of the way from `a` to `b`. */
   weightedMean?: WeightedMean<T>;
   /** Make a distance function symmetric, and 0 from an object to itself, at twice the calls. Default: true. */
-  repair?: boolean;
+  symmetrize?: boolean;
   /** Default: `'negative'`, minus the squared distance. */
   kernel?: KernelFormInput | OwnKernel;
   /** Default: `'linear-recursive'`. */
@@ -46,7 +46,7 @@ export function readMedianOptions<T>(given: unknown): MedianSettings<T> {
       (value) => isFunction(value) || isDistanceName(value),
     )(undefined),
     weightedMean: rule<never>('a function', isFunction)(undefined),
-    repair: flag(true),
+    symmetrize: flag(true),
     kernel: (value, name) =>
       ownKernels.includes(value) ? (value as OwnKernel) : toKernelForm(value, name, `, '${ownKernels.join("', '")}'`),
     reconstruction: oneOf('linear-recursive', 'triangular-recursive', 'linear', 'triangular'),
@@ -65,7 +65,7 @@ export function readMedianOptions<T>(given: unknown): MedianSettings<T> {
   return settings;
 }
 
-export function spaceFor<T>({ distance, repair, weightedMean }: MedianSettings<T>, objects: readonly T[]): Space {
-  if (typeof distance === 'function') return customSpace('distance', distance, repair, weightedMean);
+export function spaceFor<T>({ distance, symmetrize, weightedMean }: MedianSettings<T>, objects: readonly T[]): Space {
+  if (typeof distance === 'function') return customSpace('distance', distance, symmetrize, weightedMean);
   return openSpace(distance ?? defaultDistance(objects));
 }

@@ -40,13 +40,13 @@ export interface FisherDiscriminantOptions {
    * The threshold has the least leave-one-out error (the default), or the least training error, or lies halfway between
    * the two means.
    */
-  bias?: 'cross-validated' | 'in-sample' | 'midpoint';
+  interceptRule?: 'cross-validated' | 'in-sample' | 'midpoint';
   /** What an error on each class costs, for the biases and the choice of alpha. */
   classWeight?: ClassWeight;
 }
 
 type Settings = Omit<FisherDiscriminantOptions, 'kernel'> &
-  Required<Pick<FisherDiscriminantOptions, 'bias'>> & { kernel: Kernel };
+  Required<Pick<FisherDiscriminantOptions, 'interceptRule'>> & { kernel: Kernel };
 
 type FisherState<L extends Label = Label> = KernelClassifierState<L> & Regularised;
 
@@ -90,7 +90,7 @@ async function fitDirections(
   const alpha = options.alpha ?? (await chooseAlpha(session, centred, data));
   const kernel = { centred, mean, scatter: (await gramOf(session, centred)).data };
 
-  const heldOut = options.bias === 'cross-validated';
+  const heldOut = options.interceptRule === 'cross-validated';
   const problems = dichotomies(classCount, 'ovr');
   const directions: Direction[] = [];
   // With two classes the first has the score 0.
@@ -103,7 +103,7 @@ async function fitDirections(
   }
   let biases: Float64Array = new Float64Array(classCount);
   if (heldOut) biases = refinedBiases(scores, classRows, rows, data);
-  else if (options.bias === 'in-sample') biases = pairwiseBiases(scores, classRows, data);
+  else if (options.interceptRule === 'in-sample') biases = pairwiseBiases(scores, classRows, data);
   const terms = directions.map(({ coefficients, intercept }, f) => ({
     rows,
     coefficients,
@@ -128,7 +128,7 @@ export class FisherDiscriminant implements Estimator<Label> {
     const rules: Rules<Settings> = {
       kernel: toKernel,
       alpha: positive(undefined),
-      bias: oneOf('cross-validated', 'in-sample', 'midpoint'),
+      interceptRule: oneOf('cross-validated', 'in-sample', 'midpoint'),
       classWeight: classWeightRule,
     };
     this.options = readOptions('FisherDiscriminant', rules, options);

@@ -28,7 +28,7 @@ export interface QuadraticDiscriminantOptions {
   /** The regulariser; for the RC variants, the variance added. Default: chosen by cross-validation. */
   alpha?: number;
   /** Whether the biases minimise the error on held-out rows (the default) or on the training rows. */
-  bias?: 'cross-validated' | 'in-sample';
+  interceptRule?: 'cross-validated' | 'in-sample';
   /** Default: 10, or 5 for more than 500 rows. */
   folds?: number;
   /** For the folds. Default: 0. */
@@ -38,7 +38,7 @@ export interface QuadraticDiscriminantOptions {
 }
 
 type Settings = Omit<QuadraticDiscriminantOptions, 'kernel'> &
-  Required<Pick<QuadraticDiscriminantOptions, 'variant' | 'bias' | 'seed'>> & { kernel: Kernel };
+  Required<Pick<QuadraticDiscriminantOptions, 'variant' | 'interceptRule' | 'seed'>> & { kernel: Kernel };
 
 const MAX_ROWS_FOR_TEN_FOLDS = 500;
 /** Above this, `'auto'` does not try the full kernel, whose model takes 8 n^2 bytes. */
@@ -81,7 +81,7 @@ async function fitClasses(
   const variants = await variantsToTry(session, operator, data, options);
   const bytes = sum(variants.map((variant) => bytesNeeded(data, variant)));
   session.reserve(bytes, `A quadratic discriminant on ${rows.length} rows`, FEWER_ROWS);
-  const inSample = options.bias === 'in-sample';
+  const inSample = options.interceptRule === 'in-sample';
   const wanted = options.folds ?? (rows.length <= MAX_ROWS_FOR_TEN_FOLDS ? 10 : 5);
   const folds = inSample && options.alpha !== undefined ? 0 : Math.min(wanted, rows.length);
   let iterations = 0;
@@ -134,7 +134,7 @@ export class QuadraticDiscriminant implements Estimator<Label> {
       kernel: toKernel,
       variant: oneOf('auto', ...VARIANTS),
       alpha: positive(undefined),
-      bias: oneOf('cross-validated', 'in-sample'),
+      interceptRule: oneOf('cross-validated', 'in-sample'),
       folds: rule<number>('a whole number, 2 or more', (n) => Number.isInteger(n) && Number(n) >= 2)(undefined),
       seed: integer(0),
       classWeight: classWeightRule,

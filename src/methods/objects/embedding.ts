@@ -26,9 +26,9 @@ export type TrainingObjects = { readonly settings: ObjectKernelSettings; readonl
 );
 
 /** Undefined for a precomputed measure. */
-export function spaceOf({ distance, similarity, repair }: ObjectKernelSettings): Space | undefined {
+export function spaceOf({ distance, similarity, symmetrize }: ObjectKernelSettings): Space | undefined {
   const measure = similarity ?? distance;
-  if (isCustom(measure)) return customSpace(similarity ? 'similarity' : 'distance', measure.evaluate, repair);
+  if (isCustom(measure)) return customSpace(similarity ? 'similarity' : 'distance', measure.evaluate, symmetrize);
   return measure === undefined || measure === 'precomputed' ? undefined : openSpace(measure);
 }
 

@@ -21,10 +21,10 @@ export interface ObjectPipelineState extends ModelState, Omit<Embedding, 'settin
   readonly model: ModelState;
 }
 
-function expectSettings({ distance, similarity, kernel, repair }: ObjectKernelSettings): void {
+function expectSettings({ distance, similarity, kernel, symmetrize }: ObjectKernelSettings): void {
   const measure = similarity ?? distance;
   expectSaved(measure === 'precomputed' || isCustom(measure) || (!similarity && isDistanceName(measure)), 'distance');
-  expectSaved(typeof repair === 'boolean', 'repair');
+  expectSaved(typeof symmetrize === 'boolean', 'symmetrize');
   if (similarity) expectSaved(kernel === undefined, 'kernel');
   else
     expectSaved(

@@ -15,7 +15,7 @@ export interface ObjectKernelOptions<T> {
   /** How a distance becomes a kernel. Default: `'negative'`, minus its square. */
   kernel?: KernelFormInput;
   /** Average the two directions of a function, at twice the calls, and make a distance 0 from an object to itself. Default: true. */
-  repair?: boolean;
+  symmetrize?: boolean;
   /** What a saved model calls your function. Default: the function's own name. */
   name?: string;
 }
@@ -32,10 +32,10 @@ export interface ObjectKernelSettings {
   readonly similarity?: 'precomputed' | CustomMeasure;
   /** Absent for a similarity. */
   readonly kernel?: KernelForm;
-  readonly repair: boolean;
+  readonly symmetrize: boolean;
 }
 
-type Read = Omit<ObjectKernelOptions<unknown>, 'kernel'> & Pick<ObjectKernelSettings, 'kernel' | 'repair'>;
+type Read = Omit<ObjectKernelOptions<unknown>, 'kernel'> & Pick<ObjectKernelSettings, 'kernel' | 'symmetrize'>;
 
 export function objectKernelRules(): Rules<Read> {
   const isOwn = (value: unknown): boolean => typeof value === 'function' || value === 'precomputed';
@@ -45,12 +45,15 @@ export function objectKernelRules(): Rules<Read> {
     distance: measure(`a function or one of ${DISTANCE_NAMES}, 'precomputed'`, (v) => isOwn(v) || isDistanceName(v)),
     similarity: measure("a function or 'precomputed'", isOwn),
     kernel: (value, name) => (value === undefined ? undefined : toKernelForm(value, name)),
-    repair: flag(true),
+    symmetrize: flag(true),
     name: rule<string>('a string', (value) => typeof value === 'string')(undefined),
   };
 }
 
-export function toSettings(owner: string, { distance, similarity, kernel, repair, name }: Read): ObjectKernelSettings {
+export function toSettings(
+  owner: string,
+  { distance, similarity, kernel, symmetrize, name }: Read,
+): ObjectKernelSettings {
   const named = <Name>(measure: Name | Measure<unknown>): Name | CustomMeasure =>
     typeof measure === 'function'
       ? Object.freeze({
@@ -61,9 +64,10 @@ export function toSettings(owner: string, { distance, similarity, kernel, repair
       : measure;
   if (similarity === undefined) {
     const form = kernel ?? toKernelForm(undefined, 'kernel');
-    return Object.freeze({ ...(distance && { distance: named(distance) }), kernel: form, repair });
+    return Object.freeze({ ...(distance && { distance: named(distance) }), kernel: form, symmetrize });
   }
-  if (distance === undefined && kernel === undefined) return Object.freeze({ similarity: named(similarity), repair });
+  if (distance === undefined && kernel === undefined)
+    return Object.freeze({ similarity: named(similarity), symmetrize });
   throw new GramianError(
     'INVALID_OPTION',
     `${owner}: a similarity is a kernel already. Leave out distance and kernel.`,

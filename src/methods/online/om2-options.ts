@@ -10,17 +10,17 @@ export interface OM2Options extends BankOptions, EpochOptions {
    * The norm over the kernels, above 1 and at most 2. At 2 they count alike, and near 1 the best take the weight.
    * Default: q / (q - 1) with q = max(2, 2 ln F), for F kernels.
    */
-  p?: number;
+  norm?: number;
   /** The cap on stored rows. When it is passed, the oldest eighth are dropped. Default: 10,000. */
   maxSupport?: number;
 }
 
-export type OM2Settings = BankSettings & EpochSettings & { p?: number; maxSupport: number };
+export type OM2Settings = BankSettings & EpochSettings & { norm?: number; maxSupport: number };
 
 export function readOm2Options(given: unknown): Readonly<OM2Settings> {
   const isNorm = (value: unknown): boolean => typeof value === 'number' && value > 1 && value <= 2;
   const rules = {
-    p: rule<number>('above 1 and at most 2', isNorm)(undefined),
+    norm: rule<number>('above 1 and at most 2', isNorm)(undefined),
     ...bankRules('diagonal'),
     maxSupport: count(10_000),
     ...epochRules(),
@@ -30,9 +30,9 @@ export function readOm2Options(given: unknown): Readonly<OM2Settings> {
 
 /** With no stored rows yet. */
 export function machineFor<Key>(
-  { p, maxSupport }: OM2Settings,
+  { norm, maxSupport }: OM2Settings,
   kernels: number,
   counts: Om2Counts = { squaredNorms: new Float64Array(kernels), targets: 0, dropped: 0 },
 ): Om2<Key> {
-  return new Om2(p ? p / (p - 1) : exponentFor(kernels), maxSupport, counts);
+  return new Om2(norm ? norm / (norm - 1) : exponentFor(kernels), maxSupport, counts);
 }

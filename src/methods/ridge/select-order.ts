@@ -20,7 +20,7 @@ export interface OrderOptions extends RunOptions {
   /** Default: `'dee'` with unlabelled rows, and else `'seb'`. */
   criterion?: Criterion;
   /** The same basis functions at points without targets. */
-  unlabelled?: MatrixInput;
+  unlabeled?: MatrixInput;
 }
 
 export interface OrderSelection {
@@ -64,17 +64,17 @@ export async function selectOrder(
   y: ArrayLike<number>,
   options?: OrderOptions,
 ): Promise<OrderSelection> {
-  const words = options?.unlabelled ? oneOf('dee', 'seb', 'fpe', 'ucb') : oneOf('seb', 'dee', 'fpe', 'ucb');
-  const rules = { criterion: words, unlabelled: checkedLater };
-  const settings = readCallOptions<{ criterion: Criterion; unlabelled?: MatrixInput }>('selectOrder', rules, options);
+  const words = options?.unlabeled ? oneOf('dee', 'seb', 'fpe', 'ucb') : oneOf('seb', 'dee', 'fpe', 'ucb');
+  const rules = { criterion: words, unlabeled: checkedLater };
+  const settings = readCallOptions<{ criterion: Criterion; unlabeled?: MatrixInput }>('selectOrder', rules, options);
   const { criterion } = settings;
   const X = toTrainingMatrix(basis);
   const [n, width] = X.shape;
   expectRowsToLeaveOut(n);
   const { targets } = toTargets(y, new Float64Array(n).fill(1));
-  const pool = criterion === 'dee' ? toMatrix(settings.unlabelled ?? [], 'unlabelled') : X;
+  const pool = criterion === 'dee' ? toMatrix(settings.unlabeled ?? [], 'unlabeled') : X;
   const m = pool.shape[0];
-  if (m === 0) throw invalidOption('selectOrder: unlabelled', "some rows with criterion 'dee'", settings.unlabelled);
+  if (m === 0) throw invalidOption('selectOrder: unlabelled', "some rows with criterion 'dee'", settings.unlabeled);
   if (pool.shape[1] !== width) throw invalidData(`unlabelled has ${pool.shape[1]} columns, but X has ${width}.`);
 
   return withSession(settings.run, 0, async (session) => {

@@ -32,13 +32,13 @@ export async function allComponents(
   session: Session,
   kernel: Kernel<number>,
   X: Matrix,
-  centre: boolean,
+  centerKernel: boolean,
 ): Promise<Components> {
   const n = X.shape[0];
   const advice = "Ask for a whole number of nComponents with solver 'lanczos', which never stores the matrix.";
   session.reserve(denseBytes(n), `The eigendecomposition of a kernel on ${n} rows`, advice);
   const { K, noise } = await wholeKernel(session, kernel, X);
-  const means = centre ? centreKernel(K, n) : new Float64Array(n);
+  const means = centerKernel ? centreKernel(K, n) : new Float64Array(n);
   const { values, vectors } = await symmetricEigen(session, K, n);
   const order = pickEigenvalues(values, n, 'magnitude');
   return {
@@ -58,7 +58,13 @@ export async function leadingComponents(
   session: Session,
   kernel: Kernel<number>,
   X: Matrix,
-  { count, tol, maxIter, seed, centre }: { count: number; tol: number; maxIter: number; seed: number; centre: boolean },
+  {
+    count,
+    tol,
+    maxIter,
+    seed,
+    centerKernel,
+  }: { count: number; tol: number; maxIter: number; seed: number; centerKernel: boolean },
   notify: Notify,
 ): Promise<Components> {
   const n = X.shape[0];
@@ -70,7 +76,7 @@ export async function leadingComponents(
     return out;
   };
   const multiply = async (vectors: Float64Array): Promise<Float64Array> => {
-    if (!centre) return times(vectors);
+    if (!centerKernel) return times(vectors);
     const centred = vectors.slice();
     centreRows(centred, n);
     const out = await times(centred);
@@ -89,7 +95,7 @@ export async function leadingComponents(
     seed,
     onStep: (iterations, residual) => notify(() => ({ fraction: logProgress(1, residual, tol), iterations })),
   });
-  const means = centre ? await times(new Float64Array(n).fill(1 / n)) : new Float64Array(n);
+  const means = centerKernel ? await times(new Float64Array(n).fill(1 / n)) : new Float64Array(n);
   const floor = roundingFloor(n, values, entryNoise(operator), means);
   const vector = (k: number): Float64Array => vectors.subarray(k * n, (k + 1) * n);
 

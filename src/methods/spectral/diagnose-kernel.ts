@@ -36,9 +36,9 @@ export interface KernelDiagnosis {
   readonly rows: number;
   /** The largest |K_ij - K_ji|, as a share of the largest entry of (K + K') / 2, whose spectra follow. */
   readonly asymmetry: number;
-  readonly uncentred: KernelSpectrum;
+  readonly uncentered: KernelSpectrum;
   /** On vectors that sum to zero, which is all that matters to a method with a bias. */
-  readonly centred: KernelSpectrum;
+  readonly centered: KernelSpectrum;
 }
 
 type Settings = Required<Omit<DiagnoseKernelOptions, 'kernel' | keyof RunOptions>> & RunOptions & { kernel: Kernel };
@@ -87,8 +87,8 @@ export async function diagnoseKernel(input: MatrixInput, options?: DiagnoseKerne
     return {
       rows: n,
       asymmetry: asymmetry && asymmetry / maxAbs(K),
-      uncentred: await spectrum(),
-      centred: await spectrum(centreKernel(K, n)),
+      uncentered: await spectrum(),
+      centered: await spectrum(centreKernel(K, n)),
     };
   });
 }

@@ -44,7 +44,7 @@ export class KernelPCAModel extends SpectralModel<KernelPCAState> {
     return new KernelPCAModel(state);
   }
 
-  /** Of the kernel matrix, centred unless `centre` is false, descending in size. Only an indefinite kernel has negative ones. */
+  /** Of the kernel matrix, centred unless `centerKernel` is false, descending in size. Only an indefinite kernel has negative ones. */
   get eigenvalues(): readonly number[] {
     return this.derived('eigenvalues', () => Array.from(this.state.eigenvalues));
   }

@@ -17,7 +17,7 @@ export interface KernelPCAOptions extends LowRankOptions {
   /** Default: linear, as in scikit-learn. */
   kernel?: KernelInput;
   /** With false, the mean in feature space stays in, so that coordinates have the kernel as their inner product. Default: true. */
-  centre?: boolean;
+  centerKernel?: boolean;
   /** `'lanczos'` never stores the kernel matrix. Default: `'auto'`, which takes it for few components of many rows. */
   solver?: 'auto' | 'dense' | 'lanczos';
   /** Leave out components whose eigenvalue is zero, even if fewer than `nComponents` remain. Default: false. */
@@ -58,7 +58,11 @@ function keptValues({ values, floor }: Components, { nComponents, removeZeroEig 
 }
 
 /** Each with its largest entry positive, as in scikit-learn. A zero eigenvalue has no direction, and gets zeros. */
-function keptVectors({ vector, means, landmarks }: Components, values: Float64Array, centre: boolean): Float64Array {
+function keptVectors(
+  { vector, means, landmarks }: Components,
+  values: Float64Array,
+  centerKernel: boolean,
+): Float64Array {
   const n = means.length;
   const vectors = new Float64Array(values.length * n);
   for (let k = 0; k < values.length && values[k] !== 0; k++) {
@@ -68,7 +72,7 @@ function keptVectors({ vector, means, landmarks }: Components, values: Float64Ar
     const sign = Math.sign(v.find((value) => Math.abs(value) >= nearlyLargest) ?? 1);
     for (let j = 0; j < n; j++) vectors[k * n + j] = sign * v[j];
   }
-  if (centre && !landmarks) centreRows(vectors, n);
+  if (centerKernel && !landmarks) centreRows(vectors, n);
   return vectors;
 }
 
@@ -87,7 +91,7 @@ export class KernelPCA {
         (value) => typeof value === 'number' && value > 0 && (value < 1 || Number.isSafeInteger(value)),
       )(undefined),
       kernel: (value: unknown, name: string) => toKernel(value ?? 'linear', name),
-      centre: flag(true),
+      centerKernel: flag(true),
       ...lowRankRules(),
       solver: oneOf('auto', 'dense', 'lanczos'),
       removeZeroEig: flag(false),
@@ -114,11 +118,11 @@ export class KernelPCA {
     // Small eigenvalues need f64, so there is no use for a GPU.
     const fitted = await runFit(run, 0, async (session, notify) => {
       const automatic = prefersLanczos(n, wanted, session.spareBytes) ? 'lanczos' : 'dense';
-      const { rank, centre } = options;
+      const { rank, centerKernel } = options;
       const solver = rank ? options.approximation : options.solver === 'auto' ? automatic : options.solver;
       let components: Components;
       if (rank) components = await landmarkComponents(session, kernel, X, { ...options, rank });
-      else if (solver === 'dense') components = await allComponents(session, kernel, X, centre);
+      else if (solver === 'dense') components = await allComponents(session, kernel, X, centerKernel);
       else components = await leadingComponents(session, kernel, X, { ...options, count: wanted }, notify);
       const { means, status, iterations, landmarks } = components;
       const eigenvalues = keptValues(components, options);
@@ -135,7 +139,7 @@ export class KernelPCA {
           ...(landmarks && { rank: landmarks.length }),
         },
         eigenvalues,
-        eigenvectors: keptVectors(components, eigenvalues, centre),
+        eigenvectors: keptVectors(components, eigenvalues, centerKernel),
         means,
         rows: keptRows(kernel, X, landmarks),
         ...(landmarks && { landmarks }),

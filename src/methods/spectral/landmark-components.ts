@@ -19,7 +19,12 @@ export async function landmarkComponents(
   session: Session,
   kernel: Kernel<number>,
   X: Matrix,
-  { rank: wanted, approximation, seed, centre }: Required<LowRankOptions> & { seed: number; centre: boolean },
+  {
+    rank: wanted,
+    approximation,
+    seed,
+    centerKernel,
+  }: Required<LowRankOptions> & { seed: number; centerKernel: boolean },
 ): Promise<Components> {
   const n = X.shape[0];
   const [rows, rank] = [range(0, n), Math.min(wanted, n)];
@@ -37,7 +42,7 @@ export async function landmarkComponents(
   const size = landmarks.rows.length;
   const features = await lowRankFeatures(operator, rows, landmarks);
   const means = new Float64Array(size);
-  if (centre) {
+  if (centerKernel) {
     const mean = columnMeans(features);
     for (let at = 0; at < n * size; at += size) addScaled(features.data.subarray(at, at + size), -1, mean);
     const shares = new Float64Array(n).fill(1 / n);

@@ -1,7 +1,17 @@
 /** The options of `LinearSVC`: those that state its problem, and which solver can do which problem. */
 import { count, integer, invalidOption, oneOf, positive, readOptions, rule } from '../../data/options.js';
 import { type ClassWeight, classWeightRule } from '../labelled-rows.js';
-import { type Abilities, ANY_INTERCEPT, isStandardProblem, NO_FREE_INTERCEPT, type ProblemOptions, powerOf, problemRules, STANDARD, withSolver } from './problem-options.js';
+import {
+  type Abilities,
+  ANY_INTERCEPT,
+  isStandardProblem,
+  NO_FREE_INTERCEPT,
+  type ProblemOptions,
+  powerOf,
+  problemRules,
+  STANDARD,
+  withSolver,
+} from './problem-options.js';
 
 export type LinearSVCSolver =
   'direct' | 'pcg' | 'smo' | 'newton' | 'coordinate-descent' | 'alm' | 'alm-inexact' | 'pegasos';

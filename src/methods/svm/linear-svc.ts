@@ -9,12 +9,7 @@ import type { LinearSolver } from '../../solvers/interior-point/reduced-system.j
 import { type Estimator, type FitOptions, type Notify, readFitOptions, runFit } from '../estimator.js';
 import { fitByInteriorPoint, type LinearFit, type LinearTask, linearSolverFor } from './interior-point-fit.js';
 import { LinearSVCModel } from './linear-model.js';
-import {
-  type LinearSVCOptions,
-  type LinearSVCSettings,
-  problemOf,
-  readLinearOptions,
-} from './linear-options.js';
+import { type LinearSVCOptions, type LinearSVCSettings, problemOf, readLinearOptions } from './linear-options.js';
 import { prepareLinearTask } from './linear-task.js';
 import { isStandardProblem } from './problem-options.js';
 import { runSmo, smoOutcome } from './smo-fit.js';

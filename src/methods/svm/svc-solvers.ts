@@ -2,7 +2,16 @@
 import { oneOf, type Rules } from '../../data/options.js';
 import type { DescentName } from '../../solvers/descent/task.js';
 import { dualSolver, type TwoClassSolver } from './dual-solver.js';
-import { type Abilities, ANY_INTERCEPT, isStandardProblem, NO_FREE_INTERCEPT, type ProblemSettings, problemRules, STANDARD, withSolver } from './problem-options.js';
+import {
+  type Abilities,
+  ANY_INTERCEPT,
+  isStandardProblem,
+  NO_FREE_INTERCEPT,
+  type ProblemSettings,
+  problemRules,
+  STANDARD,
+  withSolver,
+} from './problem-options.js';
 import type { SmoSettings } from './smo-fit.js';
 import { hingeFormulation } from './two-class.js';
 

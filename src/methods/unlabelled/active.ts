@@ -20,7 +20,7 @@ import { costOf, expectSvc, machineOf, unwrap } from './fitted-svm.js';
 
 export interface QueryOptions extends RunOptions {
   /** Default: `'margin'`. The others need a two-class SVC. */
-  strategy?: 'margin' | 'max-min' | 'ratio';
+  criterion?: 'margin' | 'max-min' | 'ratio';
   /** How many rows to give. Default: 1. */
   count?: number;
 }
@@ -70,7 +70,7 @@ async function withPool<T>(
 ): Promise<T> {
   const model = expectSvc(purpose, classifier);
   if (model.classes.length !== 2)
-    throw new GramianError('UNSUPPORTED', `${purpose} needs two classes. The strategy 'margin' takes any number.`);
+    throw new GramianError('UNSUPPORTED', `${purpose} needs two classes. The criterion 'margin' takes any number.`);
   const values = (await model.decisionFunction(pool, run)) as number[];
   const { supportVectors } = model.state.expansion;
   const all = withUnlabelled(supportVectors, pool);
@@ -87,10 +87,10 @@ async function withPool<T>(
 
 /** The rows of `pool` whose labels would teach the model most. */
 export async function nextToLabel(model: AnyModel, pool: PipelineInput, options?: QueryOptions): Promise<Query> {
-  const rules = { strategy: oneOf('margin', 'max-min', 'ratio'), count: count(1) };
+  const rules = { criterion: oneOf('margin', 'max-min', 'ratio'), count: count(1) };
   const {
     run,
-    strategy,
+    criterion,
     count: wanted,
   } = readCallOptions('nextToLabel', rules, options) as Required<QueryOptions> & { run: RunOptions };
   const { inner, rows } = unwrap('nextToLabel', model, pool);
@@ -98,12 +98,12 @@ export async function nextToLabel(model: AnyModel, pool: PipelineInput, options?
     const distances = await hullDistances(session, kernel, free, poolRows);
     return values.map((value, i) => {
       const [ifExpected, ifNot] = [1, -1].map((sign) => growth(sign * Math.abs(value), distances[i], C).gain);
-      return strategy === 'max-min' ? ifExpected : Math.sqrt((energy + ifExpected) / (energy + ifNot));
+      return criterion === 'max-min' ? ifExpected : Math.sqrt((energy + ifExpected) / (energy + ifNot));
     });
   };
-  const scores = await (strategy === 'margin'
+  const scores = await (criterion === 'margin'
     ? marginScores(inner, rows, run)
-    : withPool(`The strategy '${strategy}'`, inner, rows, run, byUpdate));
+    : withPool(`The criterion '${criterion}'`, inner, rows, run, byUpdate));
   const order = range(0, scores.length).sort((i, j) => scores[j] - scores[i] || i - j);
   return { rows: Array.from(order.subarray(0, wanted)), scores };
 }

@@ -11,7 +11,7 @@ export interface ClusterState<L extends Label = Label> extends KernelClassifierS
   readonly cut?: number;
   /** For each unlabelled row, a position in `classes`. */
   readonly transduction: Int32Array;
-  readonly unlabelledSupport: number;
+  readonly unlabeledSupport: number;
 }
 
 /** An expansion in the ordinary kernel, over the labelled and the unlabelled rows. */
@@ -25,10 +25,10 @@ export class ClusterSVCModel<L extends Label = Label> extends KernelClassifierMo
   /** @internal */
   static restore(state: ClusterState): ClusterSVCModel {
     expectKernelClassifierState(state);
-    const { cut, transduction, unlabelledSupport, classes } = state;
+    const { cut, transduction, unlabeledSupport, classes } = state;
     expectPositions(transduction, 'transduction', classes.length);
     expectSaved(cut === undefined || (Number.isInteger(cut) && cut > 0), 'cut');
-    expectSaved(unlabelledSupport >= 0 && unlabelledSupport <= transduction.length, 'unlabelledSupport');
+    expectSaved(unlabeledSupport >= 0 && unlabeledSupport <= transduction.length, 'unlabeledSupport');
     return new ClusterSVCModel(state);
   }
 
@@ -44,10 +44,10 @@ export class ClusterSVCModel<L extends Label = Label> extends KernelClassifierMo
 
   /** Of the labelled rows. The unlabelled ones follow them in `support`. */
   override get nSupport(): readonly number[] {
-    const { expansion, unlabelledSupport } = this.state;
+    const { expansion, unlabeledSupport } = this.state;
     const last = this.classes.length - 1;
     return this.derived('nSupport', () =>
-      Array.from(expansion.groupSizes, (size, c) => (c === last ? size - unlabelledSupport : size)),
+      Array.from(expansion.groupSizes, (size, c) => (c === last ? size - unlabeledSupport : size)),
     );
   }
 }

@@ -45,7 +45,7 @@ export interface ClusterSVCOptions extends ClusterOptions {
 
 export interface ClusterSVCFitOptions extends Omit<FitOptions, 'sampleWeight'> {
   /** Rows without labels, with the columns of X. */
-  unlabelled?: MatrixInput;
+  unlabeled?: MatrixInput;
 }
 
 type Settings = ClusterSettings &
@@ -146,16 +146,16 @@ export class ClusterSVC implements Estimator<Label> {
   ): Promise<ClusterSVCModel<L>> {
     const { method, options } = this;
     const { multiClass, transfer } = options;
-    const run = readFitOptions<Pick<ClusterSVCFitOptions, 'unlabelled'>>(fitOptions, { unlabelled: checkedLater });
+    const run = readFitOptions<Pick<ClusterSVCFitOptions, 'unlabeled'>>(fitOptions, { unlabeled: checkedLater });
     refuseSampleWeight('ClusterSVC', run);
     const data = toLabelledRows(input, y, undefined, options.classWeight);
     const scheme = { classes: data.classes, candidates: data.candidates, multiClass };
-    if (run.unlabelled !== undefined && options.kernel?.type === 'precomputed') {
+    if (run.unlabeled !== undefined && options.kernel?.type === 'precomputed') {
       const message =
         'A precomputed kernel has no values between unlabelled rows. Give the whole matrix to clusterKernel.';
       throw new GramianError('UNSUPPORTED', message);
     }
-    const X = run.unlabelled === undefined ? data.X : withUnlabelled(data.X, run.unlabelled);
+    const X = run.unlabeled === undefined ? data.X : withUnlabelled(data.X, run.unlabeled);
     const [[labelled, features], n] = [data.X.shape, X.shape[0]];
     const kernel = similarityOf(options, X);
     const hasFew = labelled <= FEW_LABELS;
@@ -202,8 +202,8 @@ export class ClusterSVC implements Estimator<Label> {
       const groups = rowsByClass(data.codes, data.classes.length);
       groups.push(concatIndices([groups.pop() as Int32Array, range(labelled, n)]));
       const expansion = buildExpansion(kernel, X, groups, extended);
-      const unlabelledSupport = expansion.support.filter((row) => row >= labelled).length;
-      return { outcome, expansion, transduction, unlabelledSupport, ...(hasCut(transfer) && { cut }) };
+      const unlabeledSupport = expansion.support.filter((row) => row >= labelled).length;
+      return { outcome, expansion, transduction, unlabeledSupport, ...(hasCut(transfer) && { cut }) };
     });
     return new ClusterSVCModel({ method, options, features, ...scheme, ...fitted });
   }

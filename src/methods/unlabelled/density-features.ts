@@ -96,7 +96,7 @@ export class DensityFeatures {
 
   constructor(options?: DensityFeaturesOptions) {
     const rules = {
-      map: oneOf('marginalised', 'fisher', 'scores'),
+      map: oneOf('marginalized', 'fisher', 'scores'),
       nComponents: count(2),
       covarianceType: oneOf('full', 'diag'),
       regCovar: positive(1e-6),
@@ -118,7 +118,7 @@ export class DensityFeatures {
     const parts = map === 'scores' ? 0 : options.nComponents;
     if (parts > n) throw invalidOption('DensityFeatures: nComponents', `at most ${n}, the number of rows`, parts);
     const fitted = await runFit(run, 0, async (session, notify) => {
-      const width = map === 'marginalised' ? 0 : mappedWidth(map, features, parts);
+      const width = map === 'marginalized' ? 0 : mappedWidth(map, features, parts);
       session.reserve(
         8 * (n * (4 * features + 2 * parts + 2 * width) + 3 * (parts + 1) * features ** 2) + 2 * eigenBytes(width),
         `A density on ${n} rows of ${features} columns`,
@@ -128,7 +128,7 @@ export class DensityFeatures {
       const direct = { status: 'completed', solver: 'dense', iterations: 1, objective: 0, precision: 'f64' } as const;
       const found =
         parts > 0 ? await likeliestMixture(session, X, options, notify) : { components: [], outcome: direct };
-      if (map === 'marginalised') return found;
+      if (map === 'marginalized') return found;
       return {
         ...found,
         whitening: await whiteningOf(session, await densityScores(session, X, map, found.components)),

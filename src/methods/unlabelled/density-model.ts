@@ -10,7 +10,7 @@ import { rowOf } from '../../solvers/ridge/basis.js';
 import { type RunOptions, readRunOptions } from '../estimator.js';
 import { expectModelState, Model, type ModelState } from '../model.js';
 
-export type DensityMap = 'marginalised' | 'fisher' | 'scores';
+export type DensityMap = 'marginalized' | 'fisher' | 'scores';
 
 export interface DensityState extends ModelState {
   readonly options: { readonly map: DensityMap };
@@ -21,7 +21,7 @@ export interface DensityState extends ModelState {
 }
 
 export function mappedWidth(map: DensityMap, features: number, components: number): number {
-  return { marginalised: components * features, fisher: components * (features + 1), scores: features }[map];
+  return { marginalized: components * features, fisher: components * (features + 1), scores: features }[map];
 }
 
 /**
@@ -63,7 +63,7 @@ export class DensityFeaturesModel extends Model<DensityState> {
   static restore(state: DensityState): DensityFeaturesModel {
     expectModelState(state);
     const { components, whitening, features: d, options } = state;
-    expectSaved(['marginalised', 'fisher', 'scores'].includes(options.map), 'map');
+    expectSaved(['marginalized', 'fisher', 'scores'].includes(options.map), 'map');
     expectSaved(Array.isArray(components) && (components.length === 0) === (options.map === 'scores'), 'components');
     for (const component of components as readonly Gaussian[]) {
       expectSaved(d > 0 && component?.weight > 0 && component.weight < 2, 'weight');
@@ -74,7 +74,7 @@ export class DensityFeaturesModel extends Model<DensityState> {
         'root',
       );
     }
-    if (options.map === 'marginalised') expectSaved(whitening === undefined, 'whitening');
+    if (options.map === 'marginalized') expectSaved(whitening === undefined, 'whitening');
     else expectFloats(whitening, 'whitening', mappedWidth(options.map, d, components.length) ** 2);
     return new DensityFeaturesModel(state);
   }

@@ -50,13 +50,13 @@ function transduce(
   owner: string,
   X: Matrix,
   targets: readonly Float64Array[],
-  unlabelled: MatrixInput,
+  unlabeled: MatrixInput,
   options: TransductionOptions | undefined,
 ): Promise<Transduction<Float64Array>> {
   const automatic = positiveOrAuto('auto');
   const rules = { alpha: automatic, gamma: automatic, anchor: positive(10), fitIntercept: flag(true) };
   const { run, anchor, fitIntercept, ...given } = readCallOptions<Settings>(owner, rules, options);
-  const all = withUnlabelled(X, unlabelled);
+  const all = withUnlabelled(X, unlabeled);
   const [n, total] = [X.shape[0], all.shape[0]];
   expectRowsToLeaveOut(n);
   return withSession(run, 0, async (session) => {
@@ -86,16 +86,16 @@ function transduce(
   });
 }
 
-/** The targets for `unlabelled` that give ridge regression on all rows the least leave-one-out error. */
+/** The targets for `unlabeled` that give ridge regression on all rows the least leave-one-out error. */
 export async function transductiveRegression(
   X: MatrixInput,
   y: ArrayLike<number>,
-  unlabelled: MatrixInput,
+  unlabeled: MatrixInput,
   options?: TransductionOptions,
 ): Promise<Transduction<number>> {
   const rows = toTrainingMatrix(X);
   const { targets } = toTargets(y, new Float64Array(rows.shape[0]).fill(1));
-  const found = await transduce('transductiveRegression', rows, [targets], unlabelled, options);
+  const found = await transduce('transductiveRegression', rows, [targets], unlabeled, options);
   return { ...found, predictions: Array.from(found.predictions[0]), inductive: Array.from(found.inductive[0]) };
 }
 
@@ -103,14 +103,14 @@ export async function transductiveRegression(
 export async function transductiveClassification<L extends Label>(
   X: MatrixInput,
   y: ArrayLike<L>,
-  unlabelled: MatrixInput,
+  unlabeled: MatrixInput,
   options?: TransductionOptions,
 ): Promise<Transduction<L>> {
   const { X: rows, classes, codes, candidates } = toLabelledRows(X, y, undefined, undefined);
   const targets = dichotomies(classes.length, 'ovr').map((sides) =>
     Float64Array.from(codes, (code) => (code === sides.positive ? 1 : -1)),
   );
-  const found = await transduce('transductiveClassification', rows, targets, unlabelled, options);
+  const found = await transduce('transductiveClassification', rows, targets, unlabeled, options);
   const toLabels = (values: Float64Array[]): L[] =>
     Array.from(values[0], (first, i) => {
       const scores = classes.length === 2 ? [-first, first] : values.map((column) => column[i]);

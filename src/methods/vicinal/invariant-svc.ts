@@ -135,15 +135,15 @@ export class InvariantSVC implements Estimator<Label> {
     const { transformations = [], ...settings } = this.options;
     const run = readFitOptions<Omit<InvariantFitOptions, keyof FitOptions>>(fitOptions, {
       tangents: checkedLater,
-      unlabelled: checkedLater,
+      unlabeled: checkedLater,
     });
     const given = toTraining(input, y, settings, run);
-    const { X, kernel, classes, candidates, unlabelled } = given;
+    const { X, kernel, classes, candidates, unlabeled } = given;
     // Steps to neighbours point every way, so a high price on them would flatten the whole function.
-    const options = { ...settings, invariance: settings.invariance ?? (unlabelled.length > 0 ? 10 : 1000) };
+    const options = { ...settings, invariance: settings.invariance ?? (unlabeled.length > 0 ? 10 : 1000) };
     const movers = toMovers(transformations, run.tangents ?? [], X.shape);
     if (movers.length > 0) refusePrecomputed(kernel, 'Transformations');
-    if (unlabelled.length > 0 && options.solver === 'virtual')
+    if (unlabeled.length > 0 && options.solver === 'virtual')
       throw new GramianError('UNSUPPORTED', "The solver 'virtual' takes no unlabelled rows. Use another.");
 
     const fitted = await runFit(run, kernelWork(X, X.shape[0] ** 2 / 2), async (session, notify) => {
@@ -163,7 +163,7 @@ export class InvariantSVC implements Estimator<Label> {
         : solvers[solver](task));
       if (isPlain || solver === 'virtual') await warnIfIndefinite(session, kernel, operator, training.rows);
 
-      const groups = withUnlabelledGroup(withEnds(task, range(0, copied.from.length)), unlabelled);
+      const groups = withUnlabelledGroup(withEnds(task, range(0, copied.from.length)), unlabeled);
       const expansion = buildExpansion(kernel, training.points, groups, terms);
       // A transformed copy is known by the row that it came from.
       const support = expansion.support.map((point) => copied.from[point - given.points.shape[0]] ?? point);

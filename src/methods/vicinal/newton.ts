@@ -48,15 +48,15 @@ function standardise(all: DenseMatrix, rows: Int32Array, masses: Float64Array) {
 /** The unlabelled rows of each decision function. A pair of classes takes those that the start gives to either. */
 function shareOut(
   training: Training,
-  { multiClass, unlabelledWeight }: VicinalSettings,
+  { multiClass, unlabeledWeight }: VicinalSettings,
   valuesAt: (row: number) => Float64Array,
 ): Int32Array[] {
   const { classes, sides } = training;
-  const unlabelled = training.unlabelled.subarray(0, unlabelledWeight > 0 ? undefined : 0);
-  if (!byPairs(classes.length, multiClass)) return sides.map(() => unlabelled);
-  const guesses = unlabelled.map((row) => chooseClass(valuesAt(row), { ...training, multiClass }));
+  const unlabeled = training.unlabeled.subarray(0, unlabeledWeight > 0 ? undefined : 0);
+  if (!byPairs(classes.length, multiClass)) return sides.map(() => unlabeled);
+  const guesses = unlabeled.map((row) => chooseClass(valuesAt(row), { ...training, multiClass }));
   return dichotomies(classes.length, multiClass).map(({ negative, positive }) =>
-    unlabelled.filter((_, j) => guesses[j] === positive || guesses[j] === negative[0]),
+    unlabeled.filter((_, j) => guesses[j] === positive || guesses[j] === negative[0]),
   );
 }
 
@@ -73,7 +73,7 @@ export async function fitByNewton(
   const rank = landmarks.rows.length;
   const convex = await fitConvex(session, training, widths, { kernel, tol: 1e-3 }, stage(notify, 0, START_SHARE));
   const starts = convex.terms.map((term) => ({ w: weightsOf(all, term), bias: term.intercept }));
-  const unlabelled = shareOut(training, options, (row) =>
+  const unlabeled = shareOut(training, options, (row) =>
     Float64Array.from(starts, ({ w, bias }) => dotRow(all, row, w) + bias),
   );
   const mean = meanWidth(widths, training);
@@ -83,9 +83,9 @@ export async function fitByNewton(
   let [iterations, objective] = [0, 0];
   for (const [f, groups] of sides.entries()) {
     if (!hasBothSides(groups)) continue;
-    const [labelled, extra] = [convex.terms[f].rows, unlabelled[f]];
+    const [labelled, extra] = [convex.terms[f].rows, unlabeled[f]];
     const [n, rows] = [labelled.length, concatIndices([labelled, extra])];
-    const masses = new Float64Array(rows.length).fill(options.unlabelledWeight / extra.length, n);
+    const masses = new Float64Array(rows.length).fill(options.unlabeledWeight / extra.length, n);
     addScaled(masses.subarray(0, n), 1 / sum(gather(weights, labelled)), gather(weights, labelled));
     const { features, centre, spread } = standardise(all, rows, masses);
     const slopes =
@@ -94,8 +94,8 @@ export async function fitByNewton(
       features,
       signs: new Float64Array(rows.length).fill(1, 0, n).fill(-1, 0, concatIndices(groups.negative).length),
       masses,
-      widths: Float64Array.from(rows, (row, t) => (t < n ? widths[row] : options.unlabelledWidth * mean) / spread),
-      unsignedLoss: options.unlabelledLoss,
+      widths: Float64Array.from(rows, (row, t) => (t < n ? widths[row] : options.unlabeledWidth * mean) / spread),
+      unsignedLoss: options.unlabeledLoss,
       ...(slopes && {
         input: {
           slopes,

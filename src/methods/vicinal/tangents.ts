@@ -72,12 +72,12 @@ export async function withCopies(
 /** Adds the steps from each labelled row to its nearest unlabelled ones. */
 export async function withLearned(
   session: Session,
-  { kernel, points, rows, unlabelled, sampleWeights }: Training,
+  { kernel, points, rows, unlabeled, sampleWeights }: Training,
   given: Tangents,
   neighbours: number,
 ): Promise<Tangents> {
-  if (unlabelled.length === 0) return given;
-  const near = await nearestRows(session, { kernel, X: points, rows, columns: unlabelled }, neighbours);
+  if (unlabeled.length === 0) return given;
+  const near = await nearestRows(session, { kernel, X: points, rows, columns: unlabeled }, neighbours);
   const from = concatIndices([given.from, near.rows.map((_, at) => rows[Math.floor(at / near.count)])]);
   return { from, to: concatIndices([given.to, near.rows]), masses: gather(sampleWeights, from) };
 }

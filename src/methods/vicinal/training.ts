@@ -65,7 +65,7 @@ export function sharedRules(): Rules<SharedSettings> {
 
 export interface UnlabelledFitOptions extends FitOptions {
   /** Rows without labels, with the columns of X. */
-  unlabelled?: MatrixInput;
+  unlabeled?: MatrixInput;
 }
 
 export interface Training<L extends Label = Label> extends LabelledRows<L> {
@@ -74,7 +74,7 @@ export interface Training<L extends Label = Label> extends LabelledRows<L> {
   readonly points: Matrix;
   /** The labelled rows that have weight. */
   readonly rows: Int32Array;
-  readonly unlabelled: Int32Array;
+  readonly unlabeled: Int32Array;
   readonly costs: Float64Array;
   /** The two sides of each decision function. */
   readonly sides: readonly SignedGroups[];
@@ -102,18 +102,18 @@ export function toTraining<L extends Label>(
   input: MatrixInput,
   y: ArrayLike<L>,
   options: SharedSettings,
-  { sampleWeight, unlabelled }: UnlabelledFitOptions,
+  { sampleWeight, unlabeled }: UnlabelledFitOptions,
 ): Training<L> {
   const data = toLabelledRows(input, y, sampleWeight, options.classWeight);
   const { X, weights } = data;
-  if (unlabelled !== undefined) refusePrecomputed(options.kernel, 'Unlabelled rows');
-  const points = unlabelled === undefined ? X : withUnlabelled(X, unlabelled);
+  if (unlabeled !== undefined) refusePrecomputed(options.kernel, 'Unlabelled rows');
+  const points = unlabeled === undefined ? X : withUnlabelled(X, unlabeled);
   return {
     ...data,
     kernel: resolveKernel(options.kernel, X, data.sampleWeights),
     points,
     rows: indicesWhere(weights.length, (i) => weights[i] > 0),
-    unlabelled: range(X.shape[0], points.shape[0]),
+    unlabeled: range(X.shape[0], points.shape[0]),
     costs: toCosts(options.C, weights),
     sides: sidesOf(data.classRows, options.multiClass),
   };
@@ -155,11 +155,11 @@ export function notDefinite(): GramianError {
  */
 export async function mapPoints(
   session: Session,
-  { kernel, points, rows, unlabelled }: Training,
+  { kernel, points, rows, unlabeled }: Training,
   options: SharedSettings,
   copies: number,
 ): Promise<{ features: DenseMatrix; landmarks: Landmarks }> {
-  const candidates = concatIndices([rows, unlabelled]);
+  const candidates = concatIndices([rows, unlabeled]);
   const [size, rank] = [points.shape[0], Math.min(options.rank, candidates.length)];
   session.reserve(8 * rank * (copies * size + 12 * rank), `A map of ${size} rows at rank ${rank}`, 'Lower rank.');
   const operator = openKernel(session, kernel, points);
@@ -177,6 +177,6 @@ export async function mapPoints(
 }
 
 /** The groups of an expansion. Unlabelled rows go with the last class. */
-export function withUnlabelledGroup(groups: readonly Int32Array[], unlabelled: Int32Array): Int32Array[] {
-  return groups.with(-1, concatIndices([groups[groups.length - 1], unlabelled]));
+export function withUnlabelledGroup(groups: readonly Int32Array[], unlabeled: Int32Array): Int32Array[] {
+  return groups.with(-1, concatIndices([groups[groups.length - 1], unlabeled]));
 }

@@ -37,11 +37,11 @@ interface OwnOptions {
   /** From 0, margins in the kernel's feature space (the default), to 1, margins in the space of the rows. */
   inputMargin?: number;
   /** What an unlabelled row costs: its chance to cross the boundary (the default), or its density on the boundary. */
-  unlabelledLoss?: 'error' | 'density';
+  unlabeledLoss?: 'error' | 'density';
   /** Of the unlabelled rows' mean loss, beside 1 for that of the labelled rows. Default: 1. */
-  unlabelledWeight?: number;
+  unlabeledWeight?: number;
   /** As a multiple of the labelled rows' mean width. Default: 1. */
-  unlabelledWidth?: number;
+  unlabeledWidth?: number;
 }
 
 export interface VicinalSVCOptions extends SharedOptions, OwnOptions {}
@@ -85,9 +85,9 @@ export class VicinalSVC implements Estimator<Label> {
       vicinity: oneOf('adaptive', 'fixed'),
       width: positive(0.2),
       inputMargin: rule<number>('from 0 to 1', (value) => typeof value === 'number' && value >= 0 && value <= 1)(0),
-      unlabelledLoss: oneOf('error', 'density'),
-      unlabelledWeight: nonNegative(1),
-      unlabelledWidth: positive(1),
+      unlabeledLoss: oneOf('error', 'density'),
+      unlabeledWeight: nonNegative(1),
+      unlabeledWidth: positive(1),
     };
     this.options = readOptions<VicinalSettings>('VicinalSVC', rules, options);
     const { kernel, inputMargin, solver } = this.options;
@@ -104,13 +104,13 @@ export class VicinalSVC implements Estimator<Label> {
     const { method, options } = this;
     const run = readFitOptions<Omit<VicinalFitOptions, keyof FitOptions>>(fitOptions, {
       widths: checkedLater,
-      unlabelled: checkedLater,
+      unlabeled: checkedLater,
     });
     const kernel = options.solver === 'parzen' ? ({ type: 'linear' } as const) : options.kernel;
     const training = toTraining(input, y, { ...options, kernel }, run);
-    const { X, points, classes, candidates, classRows, unlabelled, weights } = training;
-    const solver = options.solver === 'auto' ? (unlabelled.length > 0 ? 'newton' : 'smo') : options.solver;
-    if (unlabelled.length > 0 && solver !== 'newton')
+    const { X, points, classes, candidates, classRows, unlabeled, weights } = training;
+    const solver = options.solver === 'auto' ? (unlabeled.length > 0 ? 'newton' : 'smo') : options.solver;
+    if (unlabeled.length > 0 && solver !== 'newton')
       throw new GramianError('UNSUPPORTED', `The solver '${solver}' takes no unlabelled rows. Use 'newton'.`);
     let given = run.widths === undefined ? undefined : toWidths(run.widths, X.shape[0]);
     // The convex form needs only the widths' ratios.
@@ -122,7 +122,7 @@ export class VicinalSVC implements Estimator<Label> {
       const solve = solver === 'newton' ? fitByNewton : options.inputMargin > 0 ? fitByRounds : fitConvex;
       const { outcome, terms } =
         solver === 'parzen' ? fitParzen(training) : await solve(session, training, widths, options, notify);
-      const expansion = buildExpansion(training.kernel, points, withUnlabelledGroup(classRows, unlabelled), terms);
+      const expansion = buildExpansion(training.kernel, points, withUnlabelledGroup(classRows, unlabeled), terms);
       if (solver !== 'parzen') return { outcome, expansion };
       const windows = { widths: gather(widths, expansion.support), masses: gather(weights, expansion.support) };
       return { outcome, expansion, windows };

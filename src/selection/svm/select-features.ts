@@ -31,7 +31,7 @@ export interface FeatureSelectionOptions {
   /** How many columns to keep. Default: half of them. */
   nFeaturesToSelect?: number;
   /** Default: `'rfe'`, recursive elimination. The last three score each column alone. */
-  selector?: 'rfe' | 'scaling' | 'refined-scaling' | 'pearson' | 'fisher' | 'kolmogorov-smirnov';
+  criterion?: 'rfe' | 'scaling' | 'refined-scaling' | 'pearson' | 'fisher' | 'kolmogorov-smirnov';
   /** As in `SVC`. Default: `rbf()` and 1. */
   kernel?: KernelInput;
   C?: number;
@@ -47,37 +47,37 @@ export interface FeatureSelection {
 }
 
 type Settings = Omit<FeatureSelectionOptions, 'kernel'> &
-  Required<Pick<FeatureSelectionOptions, 'selector' | 'C'>> & { kernel: Kernel };
+  Required<Pick<FeatureSelectionOptions, 'criterion' | 'C'>> & { kernel: Kernel };
 
 function selectionRules(): Rules<Settings> {
   return {
     nFeaturesToSelect: count(undefined),
-    selector: oneOf('rfe', 'scaling', 'refined-scaling', 'pearson', 'fisher', 'kolmogorov-smirnov'),
+    criterion: oneOf('rfe', 'scaling', 'refined-scaling', 'pearson', 'fisher', 'kolmogorov-smirnov'),
     kernel: toKernel,
     C: positive(1),
     classWeight: classWeightRule,
   };
 }
 
-function expectSuitedKernel(owner: string, { kernel, selector }: Settings): void {
+function expectSuitedKernel(owner: string, { kernel, criterion }: Settings): void {
   if (hasPart(kernel, ({ type }) => type === 'precomputed' || type === 'columns'))
     throw invalidOption(
       `${owner}: kernel`,
       'a kernel on all the features, neither precomputed nor onColumns',
       kernel.type,
     );
-  if (selector.endsWith('scaling') && !isScalable(kernel))
-    throw invalidOption(`${owner}: kernel`, `linear, polynomial or rbf for the selector '${selector}'`, kernel.type);
+  if (criterion.endsWith('scaling') && !isScalable(kernel))
+    throw invalidOption(`${owner}: kernel`, `linear, polynomial or rbf for the criterion '${criterion}'`, kernel.type);
 }
 
 /** The scorer, and how many of some columns it keeps before it scores them again. */
-function planOf(task: SelectionTask, selector: Settings['selector']): [Scorer, (size: number) => number] {
+function planOf(task: SelectionTask, criterion: Settings['criterion']): [Scorer, (size: number) => number] {
   const half = (size: number): number => Math.ceil(size / 2);
   const singlyAtLast = (size: number): number => (size > FEW_COLUMNS ? Math.max(FEW_COLUMNS, half(size)) : size - 1);
-  if (selector === 'rfe') return [byRecursiveElimination(task), singlyAtLast];
-  if (selector === 'scaling') return [byScalingFactors(task, false), half];
-  if (selector === 'refined-scaling') return [byScalingFactors(task, true), singlyAtLast];
-  const filter = { pearson, fisher, 'kolmogorov-smirnov': kolmogorovSmirnov }[selector];
+  if (criterion === 'rfe') return [byRecursiveElimination(task), singlyAtLast];
+  if (criterion === 'scaling') return [byScalingFactors(task, false), half];
+  if (criterion === 'refined-scaling') return [byScalingFactors(task, true), singlyAtLast];
+  const filter = { pearson, fisher, 'kolmogorov-smirnov': kolmogorovSmirnov }[criterion];
   return [() => filterScores(task.session, task.data.X, task.data, filter), () => 0];
 }
 
@@ -90,12 +90,12 @@ async function select(
   refuseSampleWeight(owner, fit);
   const data = toLabelledRows(input, y, undefined, settings.classWeight);
   const [n, d] = data.X.shape;
-  const { nFeaturesToSelect: wanted = Math.ceil(d / 2), selector, kernel, C } = settings;
+  const { nFeaturesToSelect: wanted = Math.ceil(d / 2), criterion, kernel, C } = settings;
   if (wanted > d) throw invalidOption(`${owner}: nFeaturesToSelect`, `at most the number of columns, ${d}`, wanted);
   const { ranking, report } = await runFit(fit, kernelWork(data.X, n * n), async (session, notify) => {
     const copies = isCsr(data.X) ? 2 : 1;
     session.reserve(8 * copies * n * d, 'A dense copy of the remaining columns');
-    const [score, keptOf] = planOf({ session, data: { ...data, X: toDense(data.X) }, kernel, C }, selector);
+    const [score, keptOf] = planOf({ session, data: { ...data, X: toDense(data.X) }, kernel, C }, criterion);
     const ranking = range(0, d);
     let iterations = 0;
     for (let size = d; size > wanted; size = Math.max(wanted, keptOf(size))) {
@@ -108,7 +108,7 @@ async function select(
     }
     return {
       ranking,
-      outcome: { status: 'completed', solver: selector, iterations, objective: 0, precision: 'f64' } as const,
+      outcome: { status: 'completed', solver: criterion, iterations, objective: 0, precision: 'f64' } as const,
     };
   });
   const features = Array.from(ranking.subarray(0, wanted).toSorted());

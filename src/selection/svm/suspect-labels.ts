@@ -29,7 +29,7 @@ export interface SuspectLabelOptions extends RunOptions {
    * `'slack'` is 1 - y f(x). `'leave-one-out'` (the default) takes f from the span rule, and `'subsample'` from fits
    * that lack the row. `'row-cost'` tunes a C for each row, and is 1 / C.
    */
-  scoring?: 'leave-one-out' | 'slack' | 'subsample' | 'row-cost';
+  criterion?: 'leave-one-out' | 'slack' | 'subsample' | 'row-cost';
   /** For `'subsample'`: how often each row is left out, at five fits each time. Default: 4. */
   repeats?: number;
   seed?: number;
@@ -120,24 +120,24 @@ export async function rankSuspectLabels(
 ): Promise<SuspectLabels> {
   const owner = 'rankSuspectLabels';
   const rules = {
-    scoring: oneOf('leave-one-out', 'slack', 'subsample', 'row-cost'),
+    criterion: oneOf('leave-one-out', 'slack', 'subsample', 'row-cost'),
     repeats: count(4),
     seed: integer(0),
   };
-  const { scoring, repeats, seed, ...run } = readAnalysisOptions(owner, rules, options);
+  const { criterion, repeats, seed, ...run } = readAnalysisOptions(owner, rules, options);
   const found = await withFittedSvc(owner, [svc, X, y], run, async (fitted) => {
-    if (scoring === 'row-cost') return tunedRidges(fitted);
+    if (criterion === 'row-cost') return tunedRidges(fitted);
     const { session, solvedOn, machines, costs, data } = fitted;
     const random = seededRandom(seed);
-    const partitions = Array.from({ length: scoring === 'subsample' ? repeats : 0 }, () =>
+    const partitions = Array.from({ length: criterion === 'subsample' ? repeats : 0 }, () =>
       assignFolds(costs.length, data.classRows, FOLDS, random),
     );
     const slacks = new Float64Array(costs.length).fill(-Infinity);
     for (const machine of machines) {
       const { rows, signs } = machine;
       let values: Float64Array;
-      if (scoring === 'slack') values = await valuesOf(fitted, rows, machine);
-      else if (scoring === 'subsample') values = await heldOutValues(fitted, machine, partitions);
+      if (criterion === 'slack') values = await valuesOf(fitted, rows, machine);
+      else if (criterion === 'subsample') values = await heldOutValues(fitted, machine, partitions);
       else values = await leaveOneOutValues(session, solvedOn, machine);
       for (const [i, row] of rows.entries()) slacks[row] = Math.max(slacks[row], 1 - signs[i] * values[i]);
     }

@@ -44,7 +44,7 @@ export interface TunedParameters {
 export interface GradientTuning<L extends Label = Label> {
   /** A pipeline if the rows are scaled in any way. */
   readonly model: SVCModel<L> | PipelineModel<SVCModel<L>>;
-  readonly parameters: TunedParameters;
+  readonly params: TunedParameters;
   /** The criterion there. Having been minimised, it is no fair estimate of the error. */
   readonly value: number;
   /** Of the descent. The model is one more solve, from the last of them. */
@@ -102,7 +102,7 @@ async function tuneOnRows<L extends Label>(
 ): Promise<GradientTuning<L> & { model: SVCModel<L> }> {
   const { X, weights, classes, classRows, candidates } = data;
   const first = resolveKernel(settings.kernel, X);
-  const moved = settings.parameters ?? (first.type === 'rbf' || first.type === 'polynomial' ? 'width' : 'C');
+  const moved = settings.over ?? (first.type === 'rbf' || first.type === 'polynomial' ? 'width' : 'C');
   const groups = toGroups(moved, first, X.shape[1]);
   const hasScales = groups !== undefined && moved !== 'width';
   const { tol, criterion, classWeight, maxFits = hasScales ? 50 : 20 } = settings;
@@ -117,7 +117,7 @@ async function tuneOnRows<L extends Label>(
 
   const history: GradientTuning['history'][number][] = [];
   const work = kernelWork(X, maxFits * X.shape[0] ** 2);
-  const { found, parameters, ...fitted } = await runFit(fit, work, async (session, notify) => {
+  const { found, params, ...fitted } = await runFit(fit, work, async (session, notify) => {
     const whole = new Machines(session, data, 'ovo');
     const machines = held ? new Machines(session, data, 'ovo', (row) => held.has(row)) : whole;
     const landscape = { session, machines, criterion: criterionOf(settings), kernel: first, X, weights, groups };
@@ -130,8 +130,8 @@ async function tuneOnRows<L extends Label>(
         notify(() => ({ fraction: history.length / (maxFits + 1), iterations: history.length }));
       },
     });
-    const parameters = parametersAt(found.x);
-    const { C, gamma, scales } = parameters;
+    const params = parametersAt(found.x);
+    const { C, gamma, scales } = params;
     const kernel = (gamma === undefined ? first : { ...first, gamma }) as Kernel<number>;
     const rows = scales ? applyScaling(rescaled(undefined, scales, X), X) : X;
     const operator = openKernel(session, kernel, rows);
@@ -141,12 +141,12 @@ async function tuneOnRows<L extends Label>(
       planes.push(criterion === 'posterior' ? await atEvenOdds(operator, machine) : machine.solution);
     const expansion = buildExpansion(kernel, rows, classRows, whole.termsOf(planes));
     await warnIfIndefinite(session, kernel, operator, expansion.support);
-    return { outcome: outcomeOf(solved, history.length + 1), expansion, found, parameters };
+    return { outcome: outcomeOf(solved, history.length + 1), expansion, found, params };
   });
-  const { options } = new SVC({ loss: 'squared-hinge', C: parameters.C, kernel: fitted.expansion.kernel, classWeight });
+  const { options } = new SVC({ loss: 'squared-hinge', C: params.C, kernel: fitted.expansion.kernel, classWeight });
   const state = { method: 'svc', options, features: X.shape[1], classes, candidates, multiClass: 'ovo' } as const;
   const model = new SVCModel({ ...state, ...fitted });
-  return { model, parameters, value: found.value, fits: history.length, status: found.status, history };
+  return { model, params, value: found.value, fits: history.length, status: found.status, history };
 }
 
 /**
@@ -175,7 +175,7 @@ export async function tuneByGradient<L extends Label>(
     },
   } as const;
   const { state, model } = await new Pipeline(tuner, { scale }).fit(X, y);
-  const { scales } = result.parameters;
+  const { scales } = result.params;
   if (!scales && !isTabular && scale === 'none') return result;
   const scaling = scales ? rescaled(state.scaling, scales, data.X) : state.scaling;
   return { ...result, model: new PipelineModel({ ...state, scaling }, model) };

@@ -17,7 +17,7 @@ export interface GradientTuningOptions extends Omit<FitOptions, 'sampleWeight'> 
    * What is tuned beside C: the kernel's `'width'`, a scale for each of the `'features'`, a scale for each group of
    * them (give each column's group), or nothing (`'C'`). Default: `'width'` for an RBF or polynomial kernel, else `'C'`.
    */
-  parameters?: 'width' | 'features' | 'C' | ArrayLike<number | string>;
+  over?: 'width' | 'features' | 'C' | ArrayLike<number | string>;
   /** Where the descent starts. Default: `rbf()` and 0.5. */
   kernel?: KernelInput;
   C?: number;
@@ -35,7 +35,7 @@ export interface GradientTuningOptions extends Omit<FitOptions, 'sampleWeight'> 
   maxFits?: number;
 }
 
-type Optional = 'parameters' | 'classWeight' | 'scale' | 'maxFits';
+type Optional = 'over' | 'classWeight' | 'scale' | 'maxFits';
 export type Settings = Required<Omit<GradientTuningOptions, keyof FitOptions | Optional | 'kernel'>> &
   Pick<GradientTuningOptions, Optional> & { kernel: Kernel };
 
@@ -46,9 +46,8 @@ export function tuningRules(): Rules<Settings> {
     isList(value) && Array.from(value).every((name) => typeof name === 'string' || Number.isFinite(name));
   return {
     criterion: oneOf('radius-margin', 'span', 'validation', 'posterior'),
-    parameters: rule<Settings['parameters']>(
-      "'width', 'features', 'C', or an array with each column's group",
-      (value) => (typeof value === 'string' ? ['width', 'features', 'C'].includes(value) : isGroups(value)),
+    over: rule<Settings['over']>("'width', 'features', 'C', or an array with each column's group", (value) =>
+      typeof value === 'string' ? ['width', 'features', 'C'].includes(value) : isGroups(value),
     )(undefined),
     kernel: toKernel,
     C: positive(0.5),
@@ -68,22 +67,18 @@ export function tuningRules(): Rules<Settings> {
 }
 
 /** Each column's group, numbered from 0. */
-export function toGroups(
-  parameters: NonNullable<Settings['parameters']>,
-  kernel: Kernel,
-  width: number,
-): Int32Array | undefined {
-  if (parameters === 'C') return undefined;
-  if (!isScalable(kernel) || (parameters === 'width' && kernel.type === 'linear')) {
+export function toGroups(over: NonNullable<Settings['over']>, kernel: Kernel, width: number): Int32Array | undefined {
+  if (over === 'C') return undefined;
+  if (!isScalable(kernel) || (over === 'width' && kernel.type === 'linear')) {
     const allowed = kernel.type === 'linear' ? "'C', 'features' or groups" : "'C'";
-    throw invalidOption(`${OWNER}: parameters`, `${allowed} for a kernel of type ${kernel.type}`, parameters);
+    throw invalidOption(`${OWNER}: over`, `${allowed} for a kernel of type ${kernel.type}`, over);
   }
-  if (parameters === 'width') return new Int32Array(width);
-  if (parameters === 'features') return range(0, width);
-  if (parameters.length !== width)
-    throw invalidOption(`${OWNER}: the length of parameters`, `${width}, a group for each column`, parameters.length);
-  const numbers = new Map([...new Set(Array.from(parameters))].map((name, group) => [name, group]));
-  return Int32Array.from(Array.from(parameters), (name) => numbers.get(name) as number);
+  if (over === 'width') return new Int32Array(width);
+  if (over === 'features') return range(0, width);
+  if (over.length !== width)
+    throw invalidOption(`${OWNER}: the length of over`, `${width}, a group for each column`, over.length);
+  const numbers = new Map([...new Set(Array.from(over))].map((name, group) => [name, group]));
+  return Int32Array.from(Array.from(over), (name) => numbers.get(name) as number);
 }
 
 /** The same share of each class, which keeps at least one row to train on. */

@@ -39,8 +39,8 @@ export class NuclearMKLModel<L extends Label = Label> extends BankClassifierMode
   }
 
   /** The weight of the product of each pair of kernels. With `linearTerms`, the kernel of all ones comes first. */
-  get Z(): readonly (readonly number[])[] {
-    return this.derived('Z', () => {
+  get productWeights(): readonly (readonly number[])[] {
+    return this.derived('productWeights', () => {
       const { constantWeight } = this.state;
       const u = constantWeight === undefined ? this.weights : [constantWeight, ...this.weights];
       return u.map((a) => u.map((b) => a * b));

@@ -14,7 +14,7 @@ import { evaluateExpansion, expectExpansion, toNestedArrays } from '../../expans
 
 export interface PrimalMKLState<L extends Label = Label> extends BankClassifierState<L> {
   /** How many support vectors had no label. They come at the end of the expansion's last group. */
-  readonly unlabelledSupport: number;
+  readonly unlabeledSupport: number;
   /** Present if the kernels do not share their coefficients: those of each kernel that has weight. */
   readonly ownCoefficients?: readonly CsrMatrix[];
 }
@@ -38,11 +38,11 @@ export class PrimalMKLModel<L extends Label = Label> extends BankClassifierModel
   /** @internal */
   static restore(state: PrimalMKLState): PrimalMKLModel {
     expectBankClassifierState(state);
-    const { expansion, unlabelledSupport, ownCoefficients, bank, classes } = state;
+    const { expansion, unlabeledSupport, ownCoefficients, bank, classes } = state;
     const room = expansion.groupSizes[classes.length - 1];
     expectSaved(
-      Number.isInteger(unlabelledSupport) && unlabelledSupport >= 0 && unlabelledSupport <= room,
-      'unlabelledSupport',
+      Number.isInteger(unlabeledSupport) && unlabeledSupport >= 0 && unlabeledSupport <= room,
+      'unlabeledSupport',
     );
     if (ownCoefficients !== undefined) {
       const kept = nonZeroPositions(bank.weights).length;
@@ -55,9 +55,9 @@ export class PrimalMKLModel<L extends Label = Label> extends BankClassifierModel
 
   /** The number of support vectors in each class. Unlabelled ones follow those. */
   override get nSupport(): readonly number[] {
-    const { expansion, unlabelledSupport, classes } = this.state;
+    const { expansion, unlabeledSupport, classes } = this.state;
     return this.derived('nSupport', () =>
-      Array.from(expansion.groupSizes, (size, c) => (c === classes.length - 1 ? size - unlabelledSupport : size)),
+      Array.from(expansion.groupSizes, (size, c) => (c === classes.length - 1 ? size - unlabeledSupport : size)),
     );
   }
 

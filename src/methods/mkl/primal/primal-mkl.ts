@@ -43,7 +43,7 @@ export interface PrimalMKLOptions extends BankOptions {
 
 export interface PrimalMKLFitOptions extends BankFitOptions {
   /** Rows without labels, with the columns of X. */
-  unlabelled?: MatrixInput;
+  unlabeled?: MatrixInput;
 }
 
 /** Multiple kernel learning with the squared hinge, solved in the primal. It can learn from unlabelled rows too. */
@@ -74,11 +74,11 @@ export class PrimalMKL implements Estimator<Label> {
   ): Promise<PrimalMKLModel<L>> {
     const { method, options } = this;
     const { multiClass } = options;
-    const fit = readBankFitOptions<Pick<PrimalMKLFitOptions, 'unlabelled'>>(fitOptions, { unlabelled: checkedLater });
+    const fit = readBankFitOptions<Pick<PrimalMKLFitOptions, 'unlabeled'>>(fitOptions, { unlabeled: checkedLater });
     const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
     const { classes, candidates } = data;
     const [labelled, features] = data.X.shape;
-    if (fit.unlabelled !== undefined) {
+    if (fit.unlabeled !== undefined) {
       refuseSampleWeight('PrimalMKL with unlabelled rows', fit);
       if (isPrecomputedBank(options))
         throw new GramianError(
@@ -86,13 +86,13 @@ export class PrimalMKL implements Estimator<Label> {
           'The graph of unlabelled rows needs features, and precomputed kernels have none.',
         );
     }
-    const X = fit.unlabelled === undefined ? data.X : withUnlabelled(data.X, fit.unlabelled);
-    const hasGraph = fit.unlabelled !== undefined && options.graphWeight > 0;
+    const X = fit.unlabeled === undefined ? data.X : withUnlabelled(data.X, fit.unlabeled);
+    const hasGraph = fit.unlabeled !== undefined && options.graphWeight > 0;
     const { problems, termsOf } = toHingeProblems(data, multiClass, options.alpha);
     const groups = rowsByClass(data.codes, classes.length);
     groups.push(concatIndices([groups.pop() as Int32Array, range(labelled, X.shape[0])]));
 
-    const rowWeights = fit.unlabelled === undefined ? data.sampleWeights : undefined;
+    const rowWeights = fit.unlabeled === undefined ? data.sampleWeights : undefined;
     const fitted = await runBankFit(options, { X, weights: rowWeights }, fit, async (context) => {
       const { session, kernels, bank } = context;
       const { outcome, weights, planes, planesByKernel }: LearnedOnGraph = hasGraph
@@ -108,7 +108,7 @@ export class PrimalMKL implements Estimator<Label> {
         outcome,
         bank: { kernels, weights },
         expansion: { ...all, coefficients, intercept: all.intercept.slice(0, terms.length) },
-        unlabelledSupport: all.support.filter((row) => row >= labelled).length,
+        unlabeledSupport: all.support.filter((row) => row >= labelled).length,
         ...(planesByKernel && { ownCoefficients }),
       };
     });

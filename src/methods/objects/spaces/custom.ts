@@ -13,29 +13,29 @@ interface Point<T> {
 }
 
 /**
- * The user's own objects. With `repair`, a distance d becomes |(d(a, b) + d(b, a) - d(a, a) - d(b, b)) / 2|, which leaves
+ * The user's own objects. With `symmetrize`, a distance d becomes |(d(a, b) + d(b, a) - d(a, a) - d(b, b)) / 2|, which leaves
  * a metric as it is. A similarity, which may have any sign, only has its two directions averaged.
  */
 export function customSpace<T>(
   kind: 'distance' | 'similarity',
   measure: Measure<T>,
-  repair: boolean,
+  symmetrize: boolean,
   weightedMean?: WeightedMean<T>,
 ): Space<Point<T>> {
   const isDistance = kind === 'distance';
   const checked = (a: Omit<Point<T>, 'own'>, b: Omit<Point<T>, 'own'>): number => {
     const value = measure(a.object, b.object);
-    if (Number.isFinite(value) && (value >= 0 || repair || !isDistance)) return value;
-    const expected = isDistance && !repair ? 'a finite number, 0 or more' : 'a finite number';
+    if (Number.isFinite(value) && (value >= 0 || symmetrize || !isDistance)) return value;
+    const expected = isDistance && !symmetrize ? 'a finite number, 0 or more' : 'a finite number';
     throw invalidData(`The ${kind} gave ${show(value)} for ${a.name} and ${b.name}; it must give ${expected}.`);
   };
   const encode = (object: T, name: string): Point<T> => ({
     object,
     name,
-    own: repair && isDistance ? checked({ object, name }, { object, name }) : 0,
+    own: symmetrize && isDistance ? checked({ object, name }, { object, name }) : 0,
   });
   const between = (a: Point<T>, b: Point<T>): number => {
-    if (!repair) return checked(a, b);
+    if (!symmetrize) return checked(a, b);
     const mean = (checked(a, b) + checked(b, a)) / 2;
     return isDistance ? Math.abs(mean - (a.own + b.own) / 2) : mean;
   };
