@@ -10,8 +10,8 @@ import { hasMesa } from './test/support/left-out.js';
 const timeouts = { testTimeout: 240_000, hookTimeout: 60_000 };
 /** Tests that need only what both Node and browsers have. */
 const portable = ['test/portable/**/*.test.js'];
-/** In Node these run on Mesa only, since Chromium already has them on SwiftShader, which compiles slowly. */
-const mesaOnly = ['test/portable/gpu-buffer.test.js', 'test/portable/scheduler.test.js'];
+/** In Node these run on Mesa only, since Chromium already has them on SwiftShader. */
+const mesaOnly = ['test/portable/gpu-*.test.js', 'test/portable/scheduler.test.js'];
 
 function inChromium(name, include, headers) {
   const launchOptions = { executablePath: process.env.GRAMIAN_CHROMIUM, args: CHROMIUM_FLAGS };

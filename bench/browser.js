@@ -55,7 +55,7 @@ const hardware = [
 ];
 const browser = await chromium.launch({
   executablePath: await ensureChromium(),
-  args: [...CHROMIUM_FLAGS, ...hardware],
+  args: [...CHROMIUM_FLAGS.filter((flag) => !flag.includes('dawn-features')), ...hardware],
 });
 const servers = { isolated: await serve(true), plain: await serve(false) };
 

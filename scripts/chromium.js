@@ -8,6 +8,8 @@ const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-s
 /** WebGPU on any adapter, and no traffic of the browser's own. */
 export const CHROMIUM_FLAGS = [
   '--enable-unsafe-webgpu',
+  // Dawn then clears workgroup memory with a loop of its own. SwiftShader's way takes it seconds a shader to compile.
+  '--disable-dawn-features=use_vulkan_zero_initialize_workgroup_memory_extension',
   '--disable-background-networking',
   '--disable-component-update',
   '--disable-quic',

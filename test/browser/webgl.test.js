@@ -53,6 +53,13 @@ describe('with gpu.js', () => {
     expect([(await matrix.block()).data[0], (await matrix.times([[2]]))[0][0]]).toEqual([1500, 3000]);
   });
 
+  test('small terms that round away after a large one do not fail verification', async () => {
+    const engine = await engineWith({ backend: 'webgl', verify: 'full' });
+    const matrix = await engine.kernelMatrix('linear', [[1]], new Array(256).fill([1]));
+    const [[sum]] = await matrix.times([[1, ...new Array(255).fill(5.9e-8)]]);
+    expect(Math.abs(sum - 1 - 255 * 5.9e-8)).toBeLessThan(2e-6);
+  });
+
   test('operations on a data matrix stay on the CPU', async () => {
     const { report } = await new LinearSVC().fit(X, y, { engine: await engineWith({ backend: 'webgl' }) });
     expect(report).toMatchObject({ status: 'converged', gpu: { submits: 0 } });

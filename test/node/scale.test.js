@@ -1,9 +1,9 @@
-// Low-rank fits, the memory budget, and the traffic to a GPU.
+// Low-rank fits, the memory budget, and the tuning of a GPU.
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { backendsOf } from '../../src/engine/run.ts';
 import { gpuPays, tune } from '../../src/engine/tuning.ts';
 import { createEngine, KernelRidge, LinearSVC, loadModel, rbf, SVC } from '../../src/index.ts';
-import { overriding, requestDevice, trackingBuffers } from '../support/devices.js';
+import { requestDevice } from '../support/devices.js';
 import { blobs, randomRows } from '../support/generate.js';
 import { decisionValues, largestDifference, relativeError, squaredNormOf, total } from '../support/oracle.js';
 import { scratchFiles } from '../support/resources.js';
@@ -100,41 +100,6 @@ describe('memoryBytes', () => {
 describe('the GPU path', async () => {
   const device = await requestDevice();
   afterAll(() => device.destroy());
-
-  /** The report of a fit, with the sizes of the buffers that it made and of its uploads. */
-  async function observe(estimator, { X, y }) {
-    const [made, uploads, pipelines] = [[], [], []];
-    const tracked = trackingBuffers(device);
-    const spy = overriding(tracked, {
-      createBuffer: (descriptor) => made.push(descriptor.size) && tracked.createBuffer(descriptor),
-      createComputePipelineAsync: (descriptor) =>
-        pipelines.push(descriptor.label) && device.createComputePipelineAsync(descriptor),
-      queue: overriding(device.queue, {
-        writeBuffer: (buffer, at, data) => uploads.push(data.byteLength) && device.queue.writeBuffer(buffer, at, data),
-      }),
-    });
-    const { report } = await estimator.fit(X, y, { engine: await engineWith({ backend: 'webgpu', device: spy }) });
-    expect(report.status).toBe('converged');
-    expect(report.gpu.bytesUploaded).toBe(total(uploads));
-    expect(uploads.filter((bytes) => bytes >= 4 * X.length * X[0].length)).toHaveLength(1);
-    expect(made.length).toBeLessThanOrEqual(8);
-    expect(pipelines.length).toBeLessThanOrEqual(2);
-    return report;
-  }
-
-  test('SMO sends the data once and reads back at most twice a round, for all class pairs together', async () => {
-    const report = await observe(new SVC(), blobs({ rows: 2400, features: 12, classes: 3, spread: 1.5 }));
-    expect(report.rounds).toBeGreaterThan(3);
-    expect(report.gpu.readbacks).toBeLessThanOrEqual(2 * report.rounds);
-    // A problem this small is rechecked on the CPU in full. The benchmark has the share on real sizes.
-    expect(report.gpu.share).toBeGreaterThan(0.5);
-  });
-
-  test('PCG sends the data once and reads back once a product', async () => {
-    const report = await observe(new LinearSVC({ solver: 'pcg' }), blobs({ rows: 1000, features: 30, spread: 2 }));
-    // Each corrector starts from the predictor's solution, which takes one product before the first step.
-    expect(report.gpu.readbacks).toBeLessThanOrEqual(report.pcgIterations + report.iterations);
-  });
 
   test('tuning tries every tile shape, picks one, and is remembered', async () => {
     vi.stubEnv('XDG_CACHE_HOME', file('cache'));

@@ -4,7 +4,7 @@ import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vit
 import { createEngine } from '../../src/engine/index.ts';
 import { backendsOf } from '../../src/engine/run.ts';
 import { bankRows, expectBankOperations, mixedBank, valuesOf } from '../support/bank-checks.js';
-import { onMesa, requestDevice, withLimits } from '../support/devices.js';
+import { onMesa, requestDevice, withDirtyBuffers, withLimits } from '../support/devices.js';
 import { randomRows, randomVector, toCsr } from '../support/generate.js';
 import { dot, kernelOf, largestDifference, largestMagnitude, total } from '../support/oracle.js';
 import { loadGpuJs, reportingParameters } from '../support/webgl.js';
@@ -27,7 +27,10 @@ const CONFIGURATIONS = [
   ['cpu, one thread', () => ({ backend: 'cpu', threads: 1 })],
   ['cpu, three threads', () => ({ backend: 'cpu', threads: 3 })],
   ['webgpu', onDevice((real) => real)],
-  ['webgpu, lowered limits', onDevice((real) => withLimits(real, { bufferBytes: 20_000, workgroups: 5 }))],
+  [
+    'webgpu, lowered limits and dirty buffers',
+    onDevice((real) => withLimits(withDirtyBuffers(real), { bufferBytes: 20_000, workgroups: 5 })),
+  ],
   ...(inChromium
     ? [
         ['webgl', onWebGl()],

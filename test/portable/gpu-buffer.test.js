@@ -1,7 +1,7 @@
 // Rows and results in the application's own GPUBuffers, against the same work on arrays in f64.
 import { afterAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import * as gramian from '../../src/index.ts';
-import { overriding, requestDevice, trackingBuffers, withLimits } from '../support/devices.js';
+import { overriding, requestDevice, trackingBuffers, withDirtyBuffers, withLimits } from '../support/devices.js';
 import { blobs, randomRows, randomVector, toCsr } from '../support/generate.js';
 import { largestDifference, largestMagnitude } from '../support/oracle.js';
 
@@ -12,7 +12,7 @@ const exact = await createEngine({ backend: 'reference' });
 const engine = await createEngine({ backend: 'webgpu', device });
 const limited = await createEngine({
   backend: 'webgpu',
-  device: withLimits(device, { bufferBytes: 6000, workgroups: 3 }),
+  device: withLimits(withDirtyBuffers(device), { bufferBytes: 6000, workgroups: 3 }),
 });
 afterAll(() => {
   for (const each of [exact, engine, limited]) each.dispose();
@@ -84,7 +84,7 @@ const block = (K, options) => K.block(options);
 
 describe.each([
   ['default limits', engine],
-  ['lowered limits', limited],
+  ['lowered limits and dirty buffers', limited],
 ])('%s', (_name, engine) => {
   const [A, B] = [rounded(randomRows(210, 9)), rounded(randomRows(75, 9, { seed: 2 }))];
   const vectors = Array.from({ length: 18 }, (_, v) => randomVector(75, v));
@@ -209,6 +209,22 @@ test('a matrix keeps its rows when the buffer is gone', async () => {
   const matrix = await engine.kernelMatrix(rbf, rows, X);
   rows.buffer.destroy();
   await expectOperations(matrix, await exact.kernelMatrix(rbf, X), [block]);
+});
+
+test('a refused upload fails one product, and spoils no later one', async () => {
+  let refuse = false;
+  const writeBuffer = (buffer, at, data) => device.queue.writeBuffer(buffer, refuse ? 1 : at, data);
+  const own = await createEngine({
+    backend: 'webgpu',
+    device: overriding(device, { queue: overriding(device.queue, { writeBuffer }) }),
+  });
+  onTestFinished(() => own.dispose());
+  const matrix = await own.dataMatrix(onGpu([[1], [2], [3]]));
+  refuse = true;
+  await expect(matrix.times([2])).rejects.toMatchObject({ code: 'BACKEND_FAILED' });
+  refuse = false;
+  expect([...(await matrix.times([2]))]).toEqual([2, 4, 6]);
+  matrix.dispose();
 });
 
 test('what cannot be done is refused by name, and the engine works on', async () => {

@@ -1,22 +1,15 @@
-// How work is placed, verified and moved when a backend fails.
+// How work is placed, verified and moved when a backend gives wrong results. Other failures are in gpu-pitfalls.test.js.
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { backendsOf } from '../../src/engine/run.ts';
 import { createEngine, LinearSVC, rbf, SVC } from '../../src/index.ts';
-import {
-  beforeSubmit,
-  overriding,
-  posingAsHardware,
-  requestDevice,
-  trackingBuffers,
-  withEditedShaders,
-} from '../support/devices.js';
+import { overriding, posingAsHardware, requestDevice, withEditedShaders } from '../support/devices.js';
 import { blobs } from '../support/generate.js';
 import { relativeError } from '../support/oracle.js';
 
 const { X, y } = blobs({ rows: 300, features: 6, spread: 1.5 });
 const svc = new SVC({ kernel: rbf({ gamma: 0.2 }) });
 
-// Shared, so that each shader is compiled once. A test that destroys its device brings its own.
+// Shared, so that each shader is compiled once.
 const shared = await requestDevice();
 afterAll(() => shared.destroy());
 
@@ -77,34 +70,6 @@ test('with verification off, the check in f64 still keeps a wrong shader from pa
   expect(relativeError(report.dualObjective, (await svc.fit(X, y)).report.dualObjective)).toBeLessThan(1e-5);
 });
 
-const FAILURES = [
-  ['a shader that does not compile', (device) => withEditedShaders(device, 'fn main', 'fn main(')],
-  [
-    'a validation error',
-    (device) => overriding(device, { createBuffer: (descriptor) => device.createBuffer({ ...descriptor, size: 16 }) }),
-  ],
-  ['a device lost in mid-fit', () => requestDevice().then((device) => beforeSubmit(device, 2, () => device.destroy()))],
-];
-
-describe.each(FAILURES)('%s', (_name, wrap) => {
-  test('fails a fit on webgpu', async () => {
-    const engine = await engineWith({ backend: 'webgpu', verify: 'off' }, wrap);
-    await expect(svc.fit(X, y, { engine })).rejects.toMatchObject({ code: 'BACKEND_FAILED' });
-  });
-
-  test('moves auto to the CPU', async () => {
-    const { report } = await svc.fit(X, y, {
-      engine: await engineWith({}, async (device) => posingAsHardware(await wrap(device))),
-    });
-    expect(report).toMatchObject({
-      backend: 'cpu',
-      status: 'converged',
-      backendReason: expect.stringContaining('GPU'),
-    });
-    expect(relativeError(report.dualObjective, (await svc.fit(X, y)).report.dualObjective)).toBeLessThan(1e-5);
-  });
-});
-
 test('auto takes a hardware adapter and never a software one', async () => {
   const software = (device) => overriding(device, { adapterInfo: { vendor: 'google', architecture: 'swiftshader' } });
   const refused = await svc.fit(X, y, { engine: await engineWith({}, software) });
@@ -112,20 +77,6 @@ test('auto takes a hardware adapter and never a software one', async () => {
   const taken = await svc.fit(X, y, { engine: await engineWith({}, posingAsHardware) });
   expect(taken.report.backend).toBe('webgpu');
   expect(taken.report.gpu.share).toBeGreaterThan(0.5);
-});
-
-test("an engine frees its buffers and leaves the application's device alive", async () => {
-  const device = trackingBuffers(shared);
-  for (let round = 0; round < 2; round++) {
-    const engine = await createEngine({ backend: 'webgpu', device });
-    await svc.fit(X, y, { engine });
-    const kept = device.liveBuffers.size;
-    await new LinearSVC().fit(X, y, { engine });
-    expect(device.liveBuffers.size).toBe(kept);
-    engine.dispose();
-    await expect.poll(() => device.liveBuffers.size).toBe(0);
-    await expect(svc.fit(X, y, { engine })).rejects.toMatchObject({ code: 'DISPOSED' });
-  }
 });
 
 test.each(['cpu', 'webgpu'])('concurrent fits on one %s engine equal serial ones', async (backend) => {

@@ -63,6 +63,18 @@ export function withLimits(device, { bufferBytes, workgroups }) {
   });
 }
 
+/** New buffers hold NaN in place of zeros, as reused ones may, so that reading what nobody wrote shows. */
+export function withDirtyBuffers(device) {
+  return overriding(device, {
+    createBuffer(descriptor) {
+      const buffer = device.createBuffer({ ...descriptor, mappedAtCreation: true });
+      new Float32Array(buffer.getMappedRange()).fill(NaN);
+      buffer.unmap();
+      return buffer;
+    },
+  });
+}
+
 /** Compiles shaders with one piece of their text replaced. */
 export function withEditedShaders(device, from, to) {
   return overriding(device, {
