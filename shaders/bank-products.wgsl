@@ -5,6 +5,8 @@
 // Grid: (tiles of rows, spans, any number of workgroups that share the groups).
 
 const GROUP_MEMBERS = 16u;
+// Columns summed apart, which keeps the chain of additions as short as src/engine/verify.ts takes it to be.
+const RUN = 64u;
 
 @compute @workgroup_size(TILE_ROWS)
 fn main(
@@ -23,12 +25,18 @@ fn main(
     let first = firstMember(g);
     let count = firstMember(g + 1u) - first;
     var totals = array<f32, GROUP_MEMBERS>();
-    for (var j = place.y * job.span; j < end; j += 4u) {
-      let columns = fourColumns(j);
-      let sums = sharedSums(g, row, columns);
-      let factors = inputVector(job.rows + job.columns + j);
+    for (var run = place.y * job.span; run < end; run += RUN) {
+      var parts = array<f32, GROUP_MEMBERS>();
+      for (var j = run; j < min(end, run + RUN); j += 4u) {
+        let columns = fourColumns(j);
+        let sums = sharedSums(g, row, columns);
+        let factors = inputVector(job.rows + job.columns + j);
+        for (var m = 0u; m < count; m++) {
+          parts[m] += dot(factors, memberValues(first + m, sums, row, columns));
+        }
+      }
       for (var m = 0u; m < count; m++) {
-        totals[m] += dot(factors, memberValues(first + m, sums, row, columns));
+        totals[m] += parts[m];
       }
     }
     for (var m = 0u; m < count; m++) {

@@ -4,6 +4,7 @@
 // Grid: (tiles across, tiles of the band, spans).
 
 const STAGE = 16u;
+const RUN = 16u * STAGE;
 // Entry (r, k) holds 4 features of staged row r; those on the left carry the weight.
 var<workgroup> left: array<vec4f, STAGE * 8u>;
 var<workgroup> right: array<vec4f, STAGE * 8u>;
@@ -16,7 +17,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) threa
   let rightK = min(group.x * 8u + thread.x, job.depth - 1u);
   let end = min(job.end, job.first + (group.z + 1u) * job.span);
 
+  // Rows are summed by stages, and those by runs, which keeps the chain of additions short: see src/engine/verify.ts.
   var totals = mat4x4f();
+  var run = mat4x4f();
   for (var start = job.first + group.z * job.span; start < end; start += STAGE) {
     for (var r = thread.y; r < STAGE; r += 8u) {
       let entry = chosenRow(start + r, end);
@@ -24,14 +27,17 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_id) threa
       right[r * 8u + thread.x] = data[entry.row * job.depth + rightK];
     }
     workgroupBarrier();
-    // Summing each stage apart keeps the rounding error of a long span small.
     var sums = mat4x4f();
     for (var r = 0u; r < STAGE; r++) {
       let a = left[r * 8u + thread.y];
       let b = right[r * 8u + thread.x];
       sums += mat4x4f(a.x * b, a.y * b, a.z * b, a.w * b);
     }
-    totals += sums;
+    run += sums;
+    if start % RUN < STAGE || start + STAGE >= end {
+      totals += run;
+      run = mat4x4f();
+    }
     workgroupBarrier();
   }
 

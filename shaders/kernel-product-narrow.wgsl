@@ -46,9 +46,11 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) in
             fourTerms(features[s + 2u], rows[k]), fourTerms(features[s + 3u], rows[k]));
         }
       }
+      var four = vec4f(0.0);
       for (var c = 0u; c < 4u; c++) {
-        stage += factors[j + c] * finish(job.degree, job.scale * sums[c] + (rowOffsets + offsets[j + c]));
+        four += factors[j + c] * finish(job.degree, job.scale * sums[c] + (rowOffsets + offsets[j + c]));
       }
+      stage += four;
     }
     totals += stage;
     workgroupBarrier();

@@ -53,6 +53,8 @@ export interface KernelOperator extends Resource {
   readonly onDevice: boolean;
   /** The time for the CPU to compute one entry, in units of one dense feature. It tells whether storing entries pays. */
   readonly entryCost: number;
+  /** The most terms that a GPU sums for one entry. */
+  readonly longestSum?: number;
   blocks(requests: readonly BlockRequest[], precision: Precision): Promise<void>;
   products(requests: readonly ProductRequest[], precision: Precision): Promise<void>;
   /** Offered for a symmetric matrix by a backend that can compute single rows quickly. */

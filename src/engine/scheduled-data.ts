@@ -1,5 +1,6 @@
 /** Sends each operation on a data matrix to the GPU, where it is verified, or to the CPU. */
 import type { Matrix } from '../data/matrix.js';
+import { maxAbs } from '../data/vector.js';
 import type { BulkDataOperator, DataOperator, Precision, WeightedRows } from './operations.js';
 import { referenceDataOperator } from './reference/operators.js';
 import { suitsF32 } from './scheduled-kernel.js';
@@ -14,6 +15,7 @@ export class ScheduledData implements DataOperator {
   readonly #host: DataOperator;
   readonly #device: BulkDataOperator | undefined;
   readonly #verifier: GramVerifier | undefined;
+  readonly #largest: number;
   readonly #suitsF32: boolean;
   readonly #rowLength: number;
 
@@ -25,7 +27,8 @@ export class ScheduledData implements DataOperator {
     const device = session.device?.dataOperator(X, session);
     this.#host = host;
     this.#device = device;
-    this.#suitsF32 = suitsF32(X.data);
+    this.#largest = maxAbs(X.data);
+    this.#suitsF32 = suitsF32([this.#largest]);
     this.#rowLength = X.data.length / X.shape[0];
     const release = session.reserve(host.residentBytes ?? 0, "The engine's copy of the rows");
     this.dispose = session.own({
@@ -67,9 +70,12 @@ export class ScheduledData implements DataOperator {
 
   async gramTimes(over: WeightedRows, p: Float64Array, precision: Precision): Promise<Float64Array> {
     if (over.rows.length === 0) return new Float64Array(p.length);
+    // A term has four factors, so it can leave f32's range though each of them suits it.
+    const term = maxAbs(over.weights) * this.#largest ** 2 * maxAbs(p);
+    const inRange = term > 1e-25 && term * over.rows.length * p.length < 1e38;
     return this.#run(
       2 * over.rows.length * this.#rowLength,
-      precision === 'f32' && suitsF32(p) && suitsF32(over.weights),
+      precision === 'f32' && inRange && suitsF32(p) && suitsF32(over.weights),
       (operator, used) => operator.gramTimes(over, p, used),
       (result) => this.#verifier?.checkProduct(over, p, result),
     );

@@ -38,7 +38,7 @@ export interface Verifier {
 export interface Candidates {
   readonly host: KernelOperator;
   readonly device: KernelOperator | undefined;
-  verifier(entryError: number, full: boolean): Verifier;
+  verifier(checked: KernelOperator, full: boolean): Verifier;
   dispose(): void;
 }
 
@@ -52,7 +52,7 @@ export function openBasicKernel(session: Session, kernel: BasicKernel<number>, A
   return new ScheduledKernel(session, {
     host: host ?? reference,
     device,
-    verifier: (entryError, full) => new KernelVerifier(reference, entryError, full),
+    verifier: (checked, full) => new KernelVerifier(reference, checked, full),
     dispose: session.own({
       dispose() {
         release();
@@ -79,7 +79,7 @@ export class ScheduledKernel implements KernelOperator {
     this.dispose = dispose;
     this.entryError = { f32: (this.#device ?? host).entryError.f32, f64: host.entryError.f64 };
     const { verify } = session.settings;
-    if (this.#device && verify !== 'off') this.#verifier = verifier(this.entryError.f32, verify === 'full');
+    if (this.#device && verify !== 'off') this.#verifier = verifier(this.#device, verify === 'full');
   }
 
   get largestEntry(): number {

@@ -5,15 +5,19 @@ import { dot, norm } from '../data/vector.js';
 import { GramianError } from '../errors.js';
 import type { BlockRequest, DataOperator, KernelOperator, ProductRequest, WeightedRows } from './operations.js';
 
-/** `entryError` is an estimate; this margin keeps honest rounding from raising a false alarm. */
-const ERROR_MARGIN = 8;
-/** For a sum over rows, relative to the sum of the terms' magnitudes. */
-const GRAM_TOLERANCE = 2e-5;
+// A GPU may round each step either way, add in any order and flush subnormal numbers to zero. On repetitive data such
+// errors do not cancel, so the tolerances are worst cases: an ULP of the terms' magnitudes for each addition in a chain.
+const ULP = 2 ** -23;
+/** The longest chains in the shaders: over the columns of a kernel product, and over the rows of a Gram product. */
+const PRODUCT_CHAIN = 32;
+const GRAM_CHAIN = 208;
+/** Covers what is flushed to zero, under 2^-126 a term. */
+const UNDERFLOW = 1e-30;
 const SAMPLED_BLOCK_SIDE = 4;
 const SAMPLED_PRODUCT_ROWS = 3;
 
 function check(operation: string, actual: number, expected: number, tolerance: number): void {
-  if (Math.abs(actual - expected) <= tolerance) return;
+  if (Math.abs(actual - expected) <= tolerance + UNDERFLOW) return;
   throw new GramianError(
     'VERIFICATION_FAILED',
     `The GPU gave ${actual} in a ${operation} where the reference gives ${expected} ` +
@@ -42,10 +46,12 @@ export class KernelVerifier {
 
   constructor(
     private readonly reference: KernelOperator,
-    entryError: number,
+    private readonly checked: KernelOperator,
     private readonly full: boolean,
   ) {
-    this.#tolerance = ERROR_MARGIN * entryError;
+    // `entryError` takes the error of a sum of t terms to grow like sqrt(t). At worst it grows like t.
+    const { entryError, largestEntry, longestSum = 0 } = checked;
+    this.#tolerance = Math.max((8 + Math.sqrt(longestSum)) * entryError.f32, (8 + longestSum) * ULP * largestEntry);
   }
 
   /** With several `layers`, the block is the first of them in `out`. */
@@ -70,11 +76,12 @@ export class KernelVerifier {
     await this.reference.products([{ rows: rowAt.map((i) => rows[i]), columns, vectors, out: expected }], 'f64');
     return () => {
       checkFinite('kernel product', out);
+      const tolerance = this.#tolerance + PRODUCT_CHAIN * ULP * this.checked.largestEntry;
       for (let v = 0; v < count; v++) {
         let mass = 0;
         for (let j = 0; j < columns.length; j++) mass += Math.abs(vectors[v * columns.length + j]);
         for (const [s, i] of rowAt.entries()) {
-          check('kernel product', out[v * rows.length + i], expected[v * rowAt.length + s], mass * this.#tolerance);
+          check('kernel product', out[v * rows.length + i], expected[v * rowAt.length + s], mass * tolerance);
         }
       }
     };
@@ -94,7 +101,8 @@ export class KernelVerifier {
 export class GramVerifier {
   readonly #probe: Float64Array;
   readonly #squaredNorms: Float64Array;
-  #known: { over: WeightedRows; image: Float64Array; trace: number } | undefined;
+  /** `error` bounds that of an entry of G. */
+  #known: { over: WeightedRows; image: Float64Array; error: number } | undefined;
 
   constructor(
     private readonly exact: DataOperator,
@@ -107,31 +115,33 @@ export class GramVerifier {
   }
 
   async checkGram(over: WeightedRows, gram: Float64Array): Promise<void> {
-    const { image, trace } = await this.#applyToProbe(over);
+    const { image, error } = await this.#applyToProbe(over);
     const m = image.length;
     for (let a = 0; a < m; a++) {
       const actual = dot(gram.subarray(a * m, (a + 1) * m), this.#probe);
-      check('Gram matrix', actual, image[a], GRAM_TOLERANCE * trace * norm(this.#probe));
+      check('Gram matrix', actual, image[a], error * norm(this.#probe));
     }
     if (!this.full) return;
     const expected = await this.exact.gram(over, 'f64');
-    for (const [at, value] of expected.entries()) check('Gram matrix', gram[at], value, GRAM_TOLERANCE * trace);
+    for (const [at, value] of expected.entries()) check('Gram matrix', gram[at], value, error);
   }
 
   async checkProduct(over: WeightedRows, p: Float64Array, product: Float64Array): Promise<void> {
-    const { image, trace } = await this.#applyToProbe(over);
-    const tolerance = GRAM_TOLERANCE * trace * norm(p);
+    const { image, error } = await this.#applyToProbe(over);
+    const tolerance = error * norm(p);
     check('Gram product', dot(product, this.#probe), dot(image, p), tolerance * norm(this.#probe));
     if (!this.full) return;
     const expected = await this.exact.gramTimes(over, p, 'f64');
     for (const [at, value] of expected.entries()) check('Gram product', product[at], value, tolerance);
   }
 
-  async #applyToProbe(over: WeightedRows): Promise<{ image: Float64Array; trace: number }> {
+  async #applyToProbe(over: WeightedRows): Promise<{ image: Float64Array; error: number }> {
     if (this.#known?.over !== over) {
       let trace = 0;
       for (let r = 0; r < over.rows.length; r++) trace += Math.abs(over.weights[r]) * this.#squaredNorms[over.rows[r]];
-      this.#known = { over, image: await this.exact.gramTimes(over, this.#probe, 'f64'), trace };
+      // A product first sums x'p, in a chain of m / 32.
+      const error = (GRAM_CHAIN + this.#probe.length / 32) * ULP * trace;
+      this.#known = { over, image: await this.exact.gramTimes(over, this.#probe, 'f64'), error };
     }
     return this.#known;
   }

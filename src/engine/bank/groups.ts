@@ -9,7 +9,15 @@ import { type Matrix, takeColumns } from '../../data/matrix.js';
 import { maxAbs } from '../../data/vector.js';
 import type { BasicKernel, Kernel } from '../../kernels/kernel.js';
 import type { RowScales } from '../combined-kernels.js';
-import { Finish, fitsF32, type KernelPlan, kernelOverflow, LARGEST_KERNEL_VALUE, planKernel } from '../kernel-plan.js';
+import {
+  Finish,
+  fitsF32,
+  type KernelPlan,
+  kernelOverflow,
+  LARGEST_KERNEL_VALUE,
+  planKernel,
+  Term,
+} from '../kernel-plan.js';
 import { largestValue, type ValueTable } from '../opaque-kernels.js';
 import type { Precision } from '../operations.js';
 import { requireNonNegative } from '../scheduled-kernel.js';
@@ -134,7 +142,12 @@ const ROUNDOFF = { f32: 2 ** -24, f64: 2 ** -53 };
 /** `largest` bounds the finished value, and `slope` is the factor by which an error in the shared sum reaches it. */
 type Formula = Pick<FusedMember, 'finish' | 'degree' | 'scale' | 'constant'> & { largest: number; slope: number };
 
-function formulaOf(kernel: BasicKernel<number>, shared: BasicKernel<number>, largestShared: number): Formula {
+function formulaOf(
+  kernel: BasicKernel<number>,
+  shared: BasicKernel<number>,
+  largestShared: number,
+  term: number = Term.product,
+): Formula {
   const plain = { finish: Finish.identity, degree: 1, scale: 1, constant: 0, largest: largestShared, slope: 1 };
   if (kernel.type === 'linear' || kernel.type === 'intersection') return plain;
   if (kernel.type === 'truncated-l1') {
@@ -157,7 +170,9 @@ function formulaOf(kernel: BasicKernel<number>, shared: BasicKernel<number>, lar
     return { finish: Finish.power, degree, scale: gamma, constant: coef0, largest: argument ** degree, slope };
   }
   const scale = kernel.gamma / (shared as typeof kernel).gamma;
-  return { ...plain, finish: Finish.exp, scale, largest: 1, slope: scale };
+  // The rounding of x reaches exp(-gamma |a - b|^2) in proportion to sqrt(gamma), since a wider kernel sees farther rows.
+  const slope = term === Term.squaredDifference ? Math.sqrt(scale) : scale;
+  return { ...plain, finish: Finish.exp, scale, largest: 1, slope };
 }
 
 /** `shrink` is what the row scales multiply the largest entry, and its error, by. */
@@ -180,7 +195,7 @@ export function planFamily(family: Family, denseAbove: number): Group | undefine
   if (!plan) return undefined;
   const members = family.members.map((member) => {
     const { kernel } = member;
-    const formula = formulaOf(kernel, shared, plan.largestEntry);
+    const formula = formulaOf(kernel, shared, plan.largestEntry, plan.term);
     if (!(formula.largest < LARGEST_KERNEL_VALUE)) throw kernelOverflow(kernel);
     // A definite kernel's value, and its rounding, are bounded by those of the two rows with themselves.
     const isDefinite = formula.finish === Finish.identity || (formula.finish === Finish.power && formula.constant >= 0);

@@ -139,12 +139,13 @@ async function openFused(
     });
   return {
     size,
-    mix: (weights) => schedule({ weights }, (error, full) => new KernelVerifier(reference.mix(weights), error, full)),
+    mix: (weights) =>
+      schedule({ weights }, (checked, full) => new KernelVerifier(reference.mix(weights), checked, full)),
     each: (members = range(0, size)) =>
       schedule({ members }, (_, full) => {
         const verifierOf = (layer: number): KernelVerifier => {
           const one = members.subarray(layer, layer + 1);
-          return new KernelVerifier(reference.each(one), device?.operator({ members: one }).entryError.f32 ?? 0, full);
+          return new KernelVerifier(reference.each(one), (device as FusedBank).operator({ members: one }), full);
         };
         return layeredVerifier(members.length, verifierOf, full, random);
       }),

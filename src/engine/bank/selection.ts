@@ -1,4 +1,5 @@
 /** The members of a fused bank that one operator computes. */
+import { fitsF32 } from '../kernel-plan.js';
 import type { KernelOperator } from '../operations.js';
 import type { FusedMember, Group } from './groups.js';
 
@@ -49,7 +50,9 @@ export function select<G extends Group>(
     groups.push({ group, chosen });
     totals.cost += sharedCost(group) + MEMBER_COST * chosen.length;
   }
-  const { f32, f64, largest, cost } = totals;
+  const { f64, largest, cost } = totals;
+  // The weights can take a mix out of the range that its members are in.
+  const f32 = !mixed || fitsF32([largest]) ? totals.f32 : Infinity;
   const layers = mixed ? 1 : wanted.members.length;
   return { groups, mixed, layers, entryError: { f32, f64 }, largestEntry: largest, entryCost: Math.max(1, cost) };
 }

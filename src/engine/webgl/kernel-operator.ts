@@ -18,6 +18,7 @@ export class GlKernelOperator implements KernelOperator {
   readonly entryError: KernelOperator['entryError'];
   readonly largestEntry: number;
   readonly entryCost: number;
+  readonly longestSum: number;
   readonly onDevice = true;
 
   constructor(
@@ -28,6 +29,7 @@ export class GlKernelOperator implements KernelOperator {
     this.entryError = { f32: plan.entryError.f32, f64: Infinity };
     this.largestEntry = plan.largestEntry;
     this.entryCost = plan.entryCost;
+    this.longestSum = plan.width;
   }
 
   async blocks(requests: readonly BlockRequest[]): Promise<void> {

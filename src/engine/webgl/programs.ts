@@ -8,6 +8,8 @@ import type { KernelPlan } from '../kernel-plan.js';
 export const VECTORS_A_PASS = 4;
 /** Columns summed in f32 by one thread. */
 export const SPAN = 256;
+/** Columns summed apart, which keeps the chain of additions as short as verify.ts takes it to be. */
+const RUN = 16;
 
 /** Of x and y, in the order of `Term`. The floor turns 0 / 0 into 0. */
 const TERMS = [
@@ -65,11 +67,15 @@ export function blockProgram(plan: KernelPlan): Program {
 export function productProgram(plan: KernelPlan): Program {
   const source = `function (a, b, width, degree, scale, factors, columns) {
     const totals = [0, 0, 0, 0];
-    for (let step = 0; step < ${SPAN}; step++) {
-      const j = this.thread.y * ${SPAN} + step;
-      if (j >= columns) break;
-      ${entry(plan, 'this.thread.x', 'j')}
-      ${[0, 1, 2, 3].map((v) => `totals[${v}] += value * factors[4 * j + ${v}];`).join('\n')}
+    for (let run = 0; run < ${SPAN}; run += ${RUN}) {
+      const parts = [0, 0, 0, 0];
+      for (let step = 0; step < ${RUN}; step++) {
+        const j = this.thread.y * ${SPAN} + run + step;
+        if (j >= columns) break;
+        ${entry(plan, 'this.thread.x', 'j')}
+        ${[0, 1, 2, 3].map((v) => `parts[${v}] += value * factors[4 * j + ${v}];`).join('\n')}
+      }
+      ${[0, 1, 2, 3].map((v) => `totals[${v}] += parts[${v}];`).join('\n')}
     }
     return totals;
   }`;

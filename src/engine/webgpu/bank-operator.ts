@@ -71,18 +71,24 @@ class GpuBank implements FusedBank {
 
   operator(wanted: Wanted): KernelOperator {
     const { groups, mixed, layers, entryError, largestEntry, entryCost } = select(this.#groups, wanted, sharedCost);
+    const widest = groups.reduce((most, { group }) => Math.max(most, sharedCost(group)), 0);
     const run = (
       operation: keyof typeof OPERATIONS,
       dispatches: (program: (parts: Parts) => Program) => Iterable<Dispatch>,
     ): Promise<void> =>
-      this.queue.run(async () => {
-        const pipeline = await this.#pipeline(operation);
-        return dispatches((parts) => this.#program(pipeline, parts, operation === 'products' ? layers : undefined));
-      }, this.context);
+      this.queue.run(
+        this.#tiling,
+        async () => {
+          const pipeline = await this.#pipeline(operation);
+          return dispatches((parts) => this.#program(pipeline, parts, operation === 'products' ? layers : undefined));
+        },
+        this.context,
+      );
     return {
       entryError: { f32: entryError.f32, f64: Infinity },
       largestEntry,
       entryCost,
+      longestSum: widest + (mixed ? groups.reduce((count, { chosen }) => count + chosen.length, 0) : 0),
       onDevice: true,
       blocks: (requests) =>
         mixed

@@ -62,7 +62,11 @@ export class GpuDataOperator implements BulkDataOperator {
   async gram(over: WeightedRows): Promise<Float64Array> {
     const m = this.#columns;
     const out = new Float64Array(m * m);
-    await this.queue.run(async () => this.#gramDispatches(await this.#pipeline('gram', gram), over, out), this.context);
+    await this.queue.run(
+      this,
+      async () => this.#gramDispatches(await this.#pipeline('gram', gram), over, out),
+      this.context,
+    );
     for (let a = 1; a < m; a++) for (let b = 0; b < a; b++) out[a * m + b] = out[b * m + a];
     return out;
   }
@@ -70,6 +74,7 @@ export class GpuDataOperator implements BulkDataOperator {
   async gramTimes(over: WeightedRows, p: Float64Array): Promise<Float64Array> {
     const out = new Float64Array(this.#columns);
     await this.queue.run(
+      this,
       async () => this.#productDispatches(await this.#pipeline('gram-product', gramProduct), over, p, out),
       this.context,
     );
@@ -113,6 +118,8 @@ export class GpuDataOperator implements BulkDataOperator {
   dispose(): void {
     this.#matrix.dispose();
     for (const { buffer } of this.#choices.values()) buffer.destroy();
+    this.#choices.clear();
+    this.#uploaded = undefined;
   }
 
   #pipeline(name: string, operation: string, constants?: Record<string, number>): Promise<GPUComputePipeline> {

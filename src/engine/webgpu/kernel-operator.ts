@@ -25,6 +25,7 @@ export class GpuKernelOperator implements KernelOperator {
   readonly entryError: KernelOperator['entryError'];
   readonly largestEntry: number;
   readonly entryCost: number;
+  readonly longestSum: number;
   readonly onDevice = true;
   readonly #tiling: Tiling;
 
@@ -43,11 +44,13 @@ export class GpuKernelOperator implements KernelOperator {
     this.#tiling = new Tiling(queue, layouts, plan.width / 4, context);
     this.largestEntry = plan.largestEntry;
     this.entryCost = plan.entryCost;
+    this.longestSum = plan.longestRow;
     this.entryError = { f32: plan.entryError.f32, f64: Infinity };
   }
 
   blocks(requests: readonly BlockRequest[]): Promise<void> {
     return this.queue.run(
+      this.#tiling,
       async () => this.#tiling.blocks(await this.#program('kernel-block', kernelBlock), requests),
       this.context,
     );
@@ -55,6 +58,7 @@ export class GpuKernelOperator implements KernelOperator {
 
   products(requests: readonly ProductRequest[]): Promise<void> {
     return this.queue.run(
+      this.#tiling,
       async () => this.#tiling.products(await this.#productProgram(requests), requests),
       this.context,
     );

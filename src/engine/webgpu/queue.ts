@@ -1,6 +1,6 @@
 /** Runs many dispatches with one upload and one readback, through buffers that are made once and reused. */
 import { roundUp } from '../../data/vector.js';
-import type { WorkContext } from '../operations.js';
+import type { Resource, WorkContext } from '../operations.js';
 import { Turns } from '../turns.js';
 import { type Device, Usage } from './device.js';
 
@@ -38,6 +38,8 @@ export interface Dispatch extends DeviceDispatch {
 const JOB_WORDS = 64;
 export const JOB_BINDING_BYTES = 64;
 const SMALLEST_BUFFER_BYTES = 2 ** 20;
+/** Each waits for the one before, so however small they are, their number counts towards a submit's time. */
+const DISPATCHES_PER_SUBMIT = 1024;
 export const MAP_READ = 1;
 /** Multiply-adds: a second or so on a weak GPU. */
 export const WORK_PER_READBACK = 5e10;
@@ -67,8 +69,9 @@ export class DispatchQueue {
   /**
    * Reads back once, unless the outputs exceed the capacity or the work that should pass between two looks at the
    * abort signal. `dispatches` is drawn from within this caller's turn, so errors of what it uploads stay its own.
+   * After an error, what is `resident` may be invalid or half written, so it is freed, to go up again on the next call.
    */
-  run(dispatches: () => Promise<Iterable<Dispatch>>, context: WorkContext): Promise<void> {
+  run(resident: Resource, dispatches: () => Promise<Iterable<Dispatch>>, context: WorkContext): Promise<void> {
     return this.turn(async () => {
       let batch: Dispatch[] = [];
       let [input, output, work] = [0, 0, 0];
@@ -85,17 +88,18 @@ export class DispatchQueue {
         batch.push(dispatch);
       }
       if (batch.length > 0) await this.#runBatch(batch, context);
-    });
+    }, resident);
   }
 
   /** Gives `work` the device, and the errors that it reports, to itself. */
-  turn<T>(work: () => Promise<T>): Promise<T> {
+  turn<T>(work: () => Promise<T>, suspect?: Resource): Promise<T> {
     return this.#turns.take(async () => {
       try {
         return await work();
       } catch (error) {
         // A buffer that failed to allocate stays invalid, and unreported errors belong to this caller alone.
         this.#release();
+        suspect?.dispose();
         await this.device.settle().catch(() => {});
         throw error;
       }
@@ -179,7 +183,7 @@ export class DispatchQueue {
   #encodePass(encoder: GPUCommandEncoder, batch: readonly Dispatch[], first: number): number {
     const pass = encoder.beginComputePass();
     let next = first;
-    for (let work = 0; next < batch.length; next++) {
+    for (let work = 0; next < Math.min(batch.length, first + DISPATCHES_PER_SUBMIT); next++) {
       const { pipeline, resident, grid } = batch[next];
       work += batch[next].work;
       if (next > first && work > this.device.workPerSubmit) break;

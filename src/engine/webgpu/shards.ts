@@ -97,6 +97,7 @@ export class ShardedMatrix {
 
   dispose(): void {
     for (const { buffer } of this.#shards.splice(0)) buffer.destroy();
+    this.#uploadedRows = 0;
   }
 
   #uploadShard(): void {

@@ -80,7 +80,9 @@ export class Tiling {
     this.#b.makeResident();
   }
 
+  /** Frees the rows. Another request would upload them again. */
   dispose(): void {
+    this.#bindGroups.clear();
     this.#a.dispose();
     this.#b.dispose();
   }
@@ -89,7 +91,7 @@ export class Tiling {
   *#pieces(request: BlockRequest | ProductRequest, vectors: number, program: Program): Generator<Piece> {
     const { capacity, device } = this.queue;
     const { groupRows, workPerEntry, table, layers } = program;
-    const maxEntries = device.workPerSubmit / workPerEntry;
+    const maxEntries = device.workPerSubmit / (workPerEntry + vectors);
     const columnsPerGroup = vectors ? SPAN : TILE_COLUMNS;
     // Half of the input is for the row list, half for the column list, the padded vectors and the table.
     const inputRoom = (capacity / 2 - table.length) / (1 + vectors) - TILE_COLUMNS;
@@ -98,6 +100,7 @@ export class Tiling {
       device.maxWorkgroups * columnsPerGroup,
       inputRoom,
       Math.sqrt(maxEntries),
+      maxEntries / groupRows,
     );
     const allColumns = this.#b.locate(request.columns);
     for (const rows of this.#a.locate(request.rows)) {
@@ -116,7 +119,7 @@ export class Tiling {
 
   /** What blocks and products have in common; the input has `extraWords` of room after the two lists. */
   #describe(
-    { pipeline, parameters, table, workPerEntry }: Program,
+    { pipeline, groupRows, parameters, table, workPerEntry }: Program,
     { rows, columns }: Piece,
     vectors: number,
     extraWords: number,
@@ -136,7 +139,8 @@ export class Tiling {
       resident,
       parameters: [height, width, this.depth, vectors, SPAN, tableAt, columns.shard.first, ...parameters],
       input,
-      work: height * roundUp(width, TILE_COLUMNS) * workPerEntry,
+      // A workgroup computes its whole tile, however little of it is wanted.
+      work: roundUp(height, groupRows) * roundUp(width, TILE_COLUMNS) * (workPerEntry + vectors),
     };
   }
 

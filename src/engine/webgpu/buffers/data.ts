@@ -45,12 +45,12 @@ export async function openBufferData(stream: Stream, X: Rows): Promise<BufferDat
       result.add(await dispatches(), { strides: [columns, 1] }),
     );
   };
-  const all = { rows: range(0, n), weights: new Float64Array(n) };
+  // Each call names its rows afresh, since the operator would trust an earlier upload even if that had failed.
+  const [rows, weights] = [range(0, n), new Float64Array(n)];
   return {
     dispose,
-    times: (p, out) => compute([n, 1], out, [p], () => operator.timesOnDevice(all, p)),
-    transposeTimes: (v, out) =>
-      compute([1, m], out, [v], () => operator.transposeTimesOnDevice({ rows: all.rows, weights: v })),
+    times: (p, out) => compute([n, 1], out, [p], () => operator.timesOnDevice({ rows, weights }, p)),
+    transposeTimes: (v, out) => compute([1, m], out, [v], () => operator.transposeTimesOnDevice({ rows, weights: v })),
     gram: (over, out) => compute([m, m], out, [over.weights], () => operator.gramOnDevice(over)),
     gramTimes: (over, p, out) => compute([1, m], out, [over.weights, p], () => operator.gramTimesOnDevice(over, p)),
   };
