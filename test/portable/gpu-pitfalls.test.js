@@ -366,7 +366,7 @@ describe('a correct GPU is not refused', () => {
   test('if it adds the terms of long, constant rows one by one', async () => {
     const oneByOne = (_, sum, a) => [0, 1, 2, 3].map((c) => `${sum} += term(vec4f(${a}[${c}]), b[${c}]);`).join('');
     const device = withEditedShaders(shared, /(sums\[\d\]) \+= fourTerms\((.*), b\);/g, oneByOne);
-    const rows = [0.1, 0.3].map((value) => filled(30_000, value));
+    const rows = [filled(60_000, 0.1)];
     await expectRight(await verified(device), (on) => on.kernelMatrix('linear', rows), [block], 1e-3);
   });
 
