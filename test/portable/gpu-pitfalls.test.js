@@ -267,14 +267,12 @@ describe('a device that is lost or destroyed', () => {
   });
 
   test('is replaced if the engine made it, and destroyed with the engine even in mid-fit', async () => {
-    const devices = [];
+    const devices = [await requestDevice(), await requestDevice(), await requestDevice()];
+    let made = 0;
     let onSubmit = () => {};
     const adapter = {
       info: shared.adapterInfo,
-      async requestDevice() {
-        devices.push(await requestDevice());
-        return beforeSubmit(devices.at(-1), 2, () => onSubmit());
-      },
+      requestDevice: async () => beforeSubmit(devices[made++], 2, () => onSubmit()),
     };
     const webgpu = vi.spyOn(platform(), 'webgpu').mockResolvedValue({ requestAdapter: async () => adapter });
     onTestFinished(() => webgpu.mockRestore());
@@ -289,7 +287,7 @@ describe('a device that is lost or destroyed', () => {
 
     onSubmit = () => {};
     expect((await train(await engineOn(undefined))).report).toMatchObject({ status: 'converged', backend: 'webgpu' });
-    expect(devices).toHaveLength(3);
+    expect(made).toBe(3);
   });
 
   test("create, dispose, create frees the buffers and leaves the application's device alive", async () => {
