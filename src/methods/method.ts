@@ -10,6 +10,8 @@ export interface Method {
   readonly name: string;
   readonly task: Task;
   readonly summary: string;
+  /** @internal The method that the command line takes instead for labels that are not numbers, or for one of these losses. */
+  readonly classifier?: { readonly name: string; readonly losses: readonly string[] };
   /** Checks the options, which may come from JSON. */
   create(options?: object): Estimator<Label, AnyModel>;
   /** @internal Checks a loaded state and makes its model. */

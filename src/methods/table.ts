@@ -8,6 +8,7 @@ import {
 } from './discriminant/index.js';
 import type { Task } from './estimator.js';
 import { IndefiniteSVC, IndefiniteSVCModel } from './indefinite/index.js';
+import { LHalfSVC, LHalfSVCModel } from './l-half/index.js';
 import {
   IndefiniteLogistic,
   IndefiniteLogisticModel,
@@ -24,6 +25,16 @@ import { NuclearMKL, NuclearMKLModel } from './mkl/nuclear/index.js';
 import { PrimalMKL, PrimalMKLModel } from './mkl/primal/index.js';
 import { RobustSVC, RobustSVCModel } from './mkl/robust/index.js';
 import { UfoMKL, UfoMKLModel } from './mkl/ufo/index.js';
+import {
+  AdaRaker,
+  AdaRakerClassifier,
+  OM2,
+  OM2Model,
+  Raker,
+  RakerClassifier,
+  RakerClassifierModel,
+  RakerModel,
+} from './online/index.js';
 import { KernelRidge, KernelRidgeModel } from './ridge/kernel-ridge.js';
 import { RBFRidge } from './ridge/rbf-ridge.js';
 import { RBFRidgeModel } from './ridge/rbf-ridge-model.js';
@@ -36,14 +47,21 @@ import { VicinalSVC } from './vicinal/vicinal-svc.js';
 
 export type { Method, Task };
 
-export const methods: readonly Method[] = [
-  ...svmMethods,
+// A bundler takes a spread for a side effect, and would keep the table in an application that never reads it.
+export const methods: readonly Method[] = /* @__PURE__ */ svmMethods.concat([
   {
     name: 'kernel-ridge',
     task: 'regression',
     summary: 'kernel ridge regression, by Cholesky or matrix-free PCG',
     create: (options) => new KernelRidge(options),
     restore: (state) => KernelRidgeModel.restore(state),
+  },
+  {
+    name: 'l-half-svc',
+    task: 'classification',
+    summary: 'linear SVM that keeps very few features',
+    create: (options) => new LHalfSVC(options),
+    restore: (state) => LHalfSVCModel.restore(state),
   },
   {
     name: 'mkl',
@@ -151,6 +169,43 @@ export const methods: readonly Method[] = [
     restore: (state) => FisherDiscriminantModel.restore(state),
   },
   {
+    name: 'om2',
+    task: 'classification',
+    summary: 'online multiclass learning with a bank of kernels',
+    create: (options) => new OM2(options),
+    restore: (state) => OM2Model.restore(state),
+  },
+  {
+    name: 'raker',
+    task: 'regression',
+    summary: 'online regression on the random features of several kernels',
+    classifier: { name: 'raker-classifier', losses: ['hinge', 'logistic'] },
+    create: (options) => new Raker(options),
+    restore: (state) => RakerModel.restore(state),
+  },
+  {
+    name: 'adaraker',
+    task: 'regression',
+    summary: 'raker with steps of many sizes, for a stream that drifts',
+    classifier: { name: 'adaraker-classifier', losses: ['hinge', 'logistic'] },
+    create: (options) => new AdaRaker(options),
+    restore: (state) => RakerModel.restore(state),
+  },
+  {
+    name: 'raker-classifier',
+    task: 'classification',
+    summary: 'raker with the hinge or the logistic loss',
+    create: (options) => new RakerClassifier(options),
+    restore: (state) => RakerClassifierModel.restore(state),
+  },
+  {
+    name: 'adaraker-classifier',
+    task: 'classification',
+    summary: 'adaraker with the hinge or the logistic loss',
+    create: (options) => new AdaRakerClassifier(options),
+    restore: (state) => RakerClassifierModel.restore(state),
+  },
+  {
     name: 'cluster-svc',
     task: 'classification',
     summary: 'SVM on a kernel that follows the clusters, for few labels and many unlabelled rows',
@@ -178,7 +233,7 @@ export const methods: readonly Method[] = [
     create: (options) => new InvariantSVC(options),
     restore: (state) => InvariantSVCModel.restore(state),
   },
-];
+]);
 
 export function findMethod(name: string): Method {
   const method = methods.find((candidate) => candidate.name === name);
