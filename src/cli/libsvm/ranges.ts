@@ -1,7 +1,6 @@
 /** What svm-scale maps from and to, and the file that keeps it. */
 import { GramianError, show } from '../../errors.js';
 import { formatExactly, parseDecimal } from '../../io/libsvm-model-numbers.js';
-import { readWholeFile } from '../files.js';
 
 export type Interval = readonly [low: number, high: number];
 
@@ -27,9 +26,9 @@ export function* rangesText({ labels, to, features }: Ranges): Generator<string>
   yield features.map(({ index, from }) => (index > 0 ? `${index} ${line(from)}` : '')).join('');
 }
 
-export function readRanges(path: string): Ranges {
+export function parseRanges(bytes: Uint8Array, path: string): Ranges {
   const lines = new TextDecoder()
-    .decode(readWholeFile(path))
+    .decode(bytes)
     .split('\n')
     .map((text, at) => ({ text: text.trim(), number: at + 1 }))
     .filter(({ text }) => text !== '');

@@ -1,9 +1,9 @@
 import { GramianError, messageOf } from '../../errors.js';
 import { formatExactly, formatG } from '../../io/libsvm-model-numbers.js';
-import { checkWritable, writeAtomically } from '../files.js';
+import { checkWritable, readWholeFile, writeAtomically } from '../files.js';
 import { warn } from '../output.js';
 import { Arguments, toNumber } from './arguments.js';
-import { type Interval, listFeatures, type Ranges, rangesText, readRanges, rescale } from './ranges.js';
+import { type Interval, listFeatures, type Ranges, parseRanges, rangesText, rescale } from './ranges.js';
 import { type Rows, readRows } from './rows.js';
 
 export const usage = `Usage: gramian svm-scale [options] DATA
@@ -129,7 +129,7 @@ export async function run(words: readonly string[]): Promise<void> {
 
   const rows = await readRows(path);
   const own = measure(rows, to, labelsTo);
-  const ranges = savedPath ? restore(own, readRanges(savedPath), savedPath) : own;
+  const ranges = savedPath ? restore(own, parseRanges(readWholeFile(savedPath), savedPath), savedPath) : own;
   if (rows.zeroBased) warn([`${path} uses index 0. It is scaled by its own range, which -s does not save.`]);
   if (savePath) writeAtomically(savePath, rangesText(ranges));
   const [before, after] = [rows.X.data.length, (await printAll(scaledText(rows, ranges))) ?? 0];
