@@ -102,11 +102,6 @@ export function checkSameLabels(what, ours, theirs) {
   return share;
 }
 
-/** Minus the sum of the `obj` values that svm-train printed. */
-export function nativeDualObjective(log) {
-  return -[...log.matchAll(/^obj = (\S+),/gm)].reduce((total, match) => total + Number(match[1]), 0);
-}
-
 function cell(value) {
   if (typeof value !== 'number') return value ?? '';
   if (Number.isInteger(value) || Math.abs(value) >= 1000) return Math.round(value).toLocaleString('en');

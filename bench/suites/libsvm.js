@@ -1,5 +1,7 @@
 // Whole processes, file reading included, beside LIBSVM's and LIBLINEAR's own programs.
+
 import { existsSync, readFileSync } from 'node:fs';
+import { nativeDualObjective } from '../../scripts/libsvm-log.js';
 import { libsvmFile, RBF_SETS } from '../data.js';
 import {
   checkClose,
@@ -9,7 +11,6 @@ import {
   installPeers,
   job,
   median,
-  nativeDualObjective,
   requireProgram,
   scratch,
   timed,

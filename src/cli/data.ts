@@ -10,7 +10,7 @@ import { type DataSet, readData } from '../io/read-data.js';
 import type { ReadOptions } from '../io/read-options.js';
 import type { Estimator, FitOptions, Task } from '../methods/estimator.js';
 import { type AnyModel, Pipeline, takesKernelValues } from '../methods/pipeline.js';
-import { fileSource } from './files.js';
+import { fileSource } from './read-files.js';
 
 export type ReadingFlags = Omit<ReadOptions, 'name' | 'task' | 'model'>;
 
@@ -38,7 +38,7 @@ export interface Learner extends Estimator<Label, AnyModel> {
 export const DATA_ARGUMENT = 'a CSV, TSV, ARFF, .npy or LIBSVM file, plain or gzipped; - for standard input';
 
 /** Each pair of classes is a problem of its own, so beyond this a label column is taken for a mistake. */
-const MAX_CLASSES = 1000;
+const MAX_LIKELY_CLASSES = 1000;
 /** Fractions with more distinct values than this are measurements. */
 const MAX_FRACTIONAL_CLASSES = 20;
 
@@ -102,7 +102,8 @@ function areClasses(y: ArrayLike<Label>, column: string, mayRegress: boolean): b
   const distinct = [...new Set(Array.from(y))];
   const isMeasured =
     distinct.length > MAX_FRACTIONAL_CLASSES && distinct.some((label) => typeof label === 'number' && label % 1 !== 0);
-  const isTooVaried = distinct.length > MAX_CLASSES || (distinct.length > 50 && distinct.length > 0.9 * y.length);
+  const isTooVaried =
+    distinct.length > MAX_LIKELY_CLASSES || (distinct.length > 50 && distinct.length > 0.9 * y.length);
   if (!isMeasured && !isTooVaried) return true;
   if (isMeasured && mayRegress) return false;
   throw new GramianError(
@@ -128,7 +129,7 @@ export async function readTrainingData(path: string, flags: DataFlags, task: Tas
 }
 
 /** The scaling that `learnerFor` applies. */
-export function scaleFor(estimator: Estimator, data: TrainingData, flags: DataFlags): ScaleName {
+function scaleFor(estimator: Estimator, data: TrainingData, flags: DataFlags): ScaleName {
   return flags.scale ?? (takesKernelValues(estimator) ? 'none' : data.defaultScale);
 }
 

@@ -1,8 +1,7 @@
 /** The table of methods for the command line. All but the SVMs load on demand, since compiling them would delay every start. */
 import { GramianError } from '../errors.js';
-import { openAny, predicts } from '../io/open-model.js';
+import { openAny, predicts, type Restorers } from '../io/open-model.js';
 import type { Method } from '../methods/method.js';
-import type { Model } from '../methods/model.js';
 import type { AnyModel } from '../methods/pipeline.js';
 import { svmMethods } from '../methods/svm/table.js';
 
@@ -16,12 +15,14 @@ export async function methodsHelp(): Promise<string> {
   return `\nMethods:\n${methods.map(({ name, summary }) => `  ${name.padEnd(width)}  ${summary}`).join('\n')}`;
 }
 
+async function tableFor(method: unknown): Promise<Restorers> {
+  if (svmMethods.some(({ name }) => name === method)) return svmMethods;
+  return (await import('../io/load-model.js')).everyMethod();
+}
+
 /** Opens a model to predict with. It may keep the bytes as its own. */
 export async function openModel(bytes: Uint8Array): Promise<AnyModel> {
-  const model = await openAny(svmMethods, bytes, undefined, true).catch(async (error) => {
-    if (!(error instanceof GramianError && error.code === 'MODEL_TOO_NEW')) throw error;
-    return (await import('../io/load-model.js')).loadModel<Model>(bytes);
-  });
+  const model = await openAny(tableFor, bytes, undefined, true);
   if (predicts(model)) return model;
   throw new GramianError(
     'UNSUPPORTED',

@@ -1,7 +1,7 @@
 import type { EngineOptions } from '../engine/backends.js';
 import { createEngine, type Engine } from '../engine/engine.js';
 import { backendsOf } from '../engine/run.js';
-import { fileSource } from './files.js';
+import { fileSource } from './read-files.js';
 
 /** With this much to read there will be work for all threads. */
 const LARGE_INPUT_BYTES = 2 ** 19;

@@ -8,10 +8,11 @@ import { GramianError, show } from '../errors.js';
 import { formatCsv } from '../io/write-csv.js';
 import { type AnyModel, PipelineModel } from '../methods/pipeline.js';
 import { addReadingFlags, DATA_ARGUMENT, type ReadingFlags, readDataFile } from './data.js';
-import { checkWritable, readWholeFile, writeAtomically } from './files.js';
 import { addEngineFlags, type EngineFlags, engineFrom } from './flags.js';
 import { methodNamed, openModel } from './methods.js';
 import { print, printFields, warn } from './output.js';
+import { readWholeFile } from './read-files.js';
+import { checkWritable, writeAtomically } from './write-files.js';
 
 interface PredictFlags extends EngineFlags, ReadingFlags {
   model: string;
@@ -90,7 +91,7 @@ async function predict(path: string, flags: PredictFlags, command: Command): Pro
   const predicted = await inner.predict(prepared, { engine });
   const probabilities = flags.probabilities ? await inner.predictProba?.(prepared, { engine }) : undefined;
   engine.dispose();
-  if (flags.out) writeAtomically(flags.out, toCsv(model, predicted, probabilities));
+  if (flags.out) await writeAtomically(flags.out, toCsv(model, predicted, probabilities));
 
   if (labelledRows) warn([`Only the ${labelledRows.length} of ${rows} rows that have a label were scored.`]);
   const scored = labelledRows ? Array.from(labelledRows, (row) => predicted[row]) : predicted;

@@ -2,10 +2,10 @@ import type { Command } from 'commander';
 import { encodeContainer } from '../data/container.js';
 import { isTable, listed } from '../data/table.js';
 import type { WeightedKernel } from '../methods/bank/state.js';
-import { checkWritable, writeAtomically } from './files.js';
 import { addLearningFlags, type LearningFlags, prepareLearning } from './learning.js';
 import { print, printFields, reportFields, warn } from './output.js';
 import { withProgressBar } from './progress.js';
+import { checkWritable, writeAtomically } from './write-files.js';
 
 /** Of a model with a bank: the names and weights of the kernels that have any, the heaviest first. */
 function keptKernels(model: object): [string, number][] | undefined {
@@ -21,7 +21,7 @@ async function train(path: string, flags: LearningFlags & { model: string }, com
   const model = await withProgressBar('Training', (onProgress) => learner.fit(X, y, { engine, onProgress }));
   engine.dispose();
   const report = { ...model.report, warnings: [...notices, ...model.report.warnings] };
-  writeAtomically(flags.model, encodeContainer({ ...model.state, report }));
+  await writeAtomically(flags.model, encodeContainer({ ...model.state, report }));
 
   const features = model.nFeatures;
   const kept = keptKernels(model);

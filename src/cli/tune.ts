@@ -3,11 +3,11 @@ import { encodeContainer } from '../data/container.js';
 import { Pipeline } from '../methods/pipeline.js';
 import type { TuneOptions } from '../selection/tune/tune.js';
 import { addFoldFlags, type FoldFlags, scoringOf } from './cv.js';
-import { checkWritable, writeAtomically } from './files.js';
 import { parseNumber, parseObject } from './flags.js';
 import { addLearningFlags, type LearningFlags, prepareLearning } from './learning.js';
 import { print, printFields, warn } from './output.js';
 import { withProgressBar } from './progress.js';
+import { checkWritable, writeAtomically } from './write-files.js';
 
 type TuneFlags = LearningFlags & FoldFlags & Pick<TuneOptions, 'space' | 'search' | 'trials'> & { model: string };
 
@@ -26,7 +26,7 @@ async function run(path: string, flags: TuneFlags, command: Command): Promise<vo
   );
   engine.dispose();
   const report = { ...model.report, warnings: [...notices, ...model.report.warnings] };
-  writeAtomically(flags.model, encodeContainer({ ...model.state, report }));
+  await writeAtomically(flags.model, encodeContainer({ ...model.state, report }));
 
   warn(warnings);
   if (flags.json)

@@ -3,6 +3,9 @@ import { invalidData, isList } from './input.js';
 
 export type Label = number | string | boolean;
 
+/** One-against-one needs half the square of this many problems. Far more classes usually mean a regression target. */
+export const MAX_CLASSES = 2000;
+
 export interface EncodedLabels<L extends Label> {
   /** The distinct labels, ascending. */
   readonly classes: L[];

@@ -21,7 +21,7 @@ import {
   SVM_METHODS,
   SVM_TYPES,
 } from './libsvm-model.js';
-import { formatExactly } from './libsvm-model-numbers.js';
+import { formatExactly } from './printf.js';
 
 export interface LibsvmExportOptions {
   /** Whether to write the first column as index 0. Default: only if the model was imported that way. */

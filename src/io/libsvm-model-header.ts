@@ -1,13 +1,12 @@
 /** The lines of a LIBSVM model file up to `SV`. */
+import { MAX_CLASSES } from '../data/labels.js';
 import { sum } from '../data/vector.js';
 import { type ErrorCode, GramianError, show } from '../errors.js';
+import { parseDecimal } from './decimal.js';
 import { isClassifier, KERNEL_PARAMETERS, KERNEL_TYPES, type LibsvmModel, SVM_TYPES } from './libsvm-model.js';
-import { parseDecimal } from './libsvm-model-numbers.js';
 
 export type Header = Omit<LibsvmModel, 'coefficients' | 'vectors' | 'zeroBased'>;
 
-/** As many as a classifier can be fitted with. */
-const MAX_CLASSES = 2000;
 const MAX_COEFFICIENTS = 2 ** 28;
 const MAX_INT = 2 ** 31 - 1;
 

@@ -1,9 +1,11 @@
 /** Parses a LIBSVM model file from chunks of bytes. Memory follows the bytes read, never the counts that they claim. */
+
 import { sum } from '../data/vector.js';
 import { type ErrorCode, GramianError, show } from '../errors.js';
+import { parseDecimal } from './decimal.js';
+import { grown } from './grown.js';
 import { coefficientCount, type LibsvmModel } from './libsvm-model.js';
 import { type Header, HeaderReader, modelError, NOT_A_MODEL } from './libsvm-model-header.js';
-import { parseDecimal } from './libsvm-model-numbers.js';
 import { LibsvmParser } from './libsvm-parser.js';
 import { chunksOf, expectedBytes, type Source } from './source.js';
 
@@ -14,13 +16,6 @@ const LF = 0xa;
 const SPACE = 0x20;
 const MINUS = 0x2d;
 const ZERO = 0x30;
-
-function grown<T extends Uint8Array | Float64Array>(values: T, needed: number): T {
-  if (needed <= values.length) return values;
-  const larger = new (values.constructor as new (length: number) => T)(Math.max(needed, 2 * values.length));
-  larger.set(values);
-  return larger;
-}
 
 /**
  * Each line is read here as far as its coefficients go, and that part overwritten, so that what is left is a data file
@@ -51,7 +46,7 @@ class ModelParser {
 
   push(chunk: Uint8Array): void {
     const length = this.#pending + chunk.length;
-    this.#buffer = grown(this.#buffer, length);
+    this.#buffer = grown(this.#buffer, length, 2);
     const bytes = this.#buffer.subarray(0, length);
     bytes.set(chunk, this.#pending);
     let start = 0;
@@ -106,7 +101,7 @@ class ModelParser {
     const [count, width] = [this.#vectorLines.length, this.#width];
     if (count === this.#expectedVectors) this.#fail(`there are more support vectors than total_sv, ${count}`);
     this.#vectorLines.push(this.#line);
-    this.#coefficients = grown(this.#coefficients, (count + 1) * width);
+    this.#coefficients = grown(this.#coefficients, (count + 1) * width, 2);
     for (let k = 0; k < width; k++) {
       while (at < end && bytes[at] <= SPACE) at++;
       const first = at;

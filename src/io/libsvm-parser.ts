@@ -1,6 +1,9 @@
 /** Parses LIBSVM text, `label index:value ...`, from chunks of bytes, without making a string of any but odd numbers. */
+
 import { type CsrMatrix, range } from '../data/matrix.js';
 import { GramianError, show } from '../errors.js';
+import { parseDecimal } from './decimal.js';
+import { grown } from './grown.js';
 
 export interface LibsvmData {
   /** Column j is the file's index j + 1, or j if the file is zero-based. */
@@ -11,7 +14,7 @@ export interface LibsvmData {
 }
 
 /** Far beyond any real feature space: the widest public LIBSVM set has 55 million features. */
-export const MAX_FEATURE_INDEX = 2 ** 30;
+const MAX_FEATURE_INDEX = 2 ** 30;
 const MAX_LINE_BYTES = 2 ** 28;
 const MAX_RESERVED_ENTRIES = 2 ** 26;
 const SAMPLE_BYTES = 2 ** 16;
@@ -31,14 +34,6 @@ const COLON = 0x3a;
 /** Exact in f64, so that a whole number below 2^53 divided by one of them is correctly rounded. */
 const POWERS_OF_TEN = Float64Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 const SIGNED_POWERS = Float64Array.from({ length: 20 }, (_, at) => (at % 2 ? -1 : 1) * POWERS_OF_TEN[at >> 1]);
-const DECIMAL = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-
-function grown<T extends Float64Array | Int32Array>(values: T, needed: number): T {
-  if (needed <= values.length) return values;
-  const larger = new (values.constructor as new (length: number) => T)(Math.max(needed, 4 * values.length));
-  larger.set(values);
-  return larger;
-}
 
 function endsToken(byte: number): boolean {
   return byte === SPACE || byte === LF || byte === TAB || byte === CR || byte === HASH;
@@ -268,7 +263,7 @@ export class LibsvmParser {
 
   #parseUnusualNumber(bytes: Uint8Array, start: number, into: Float64Array, slot: number): number {
     const text = tokenAt(bytes, start);
-    into[slot] = DECIMAL.test(text) ? Number(text) : Number.NaN;
+    into[slot] = parseDecimal(text);
     if (Number.isFinite(into[slot])) return start + text.length;
     if (into === this.#labels) this.#fail(`the label ${show(text)} is not a finite number`);
     this.#fail(`the value ${show(text)} of index ${this.#indices[slot]} is not a finite number`);

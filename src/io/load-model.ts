@@ -6,14 +6,14 @@ import { type LoadOptions, openAny, type Restorers, restoreAny, type SavedModel 
 
 export type { LoadOptions, SavedModel };
 
-const everything = (): Restorers => [...methods, ...transforms];
+export const everyMethod = (): Restorers => [...methods, ...transforms];
 
 /** Checks a model's state, and makes the model. See `loadModel` for `M`. */
 export function restoreModel<M extends Model = AnyModel>(
   state: unknown,
   functions?: LoadOptions['kernels'],
 ): NoInfer<M> {
-  return restoreAny(everything(), state, functions) as M;
+  return restoreAny(everyMethod(), state, functions) as M;
 }
 
 /**
@@ -21,5 +21,5 @@ export function restoreModel<M extends Model = AnyModel>(
  * the file holds, as in `loadModel<KernelPCAModel>(saved)`; by default that is a model that predicts.
  */
 export function loadModel<M extends Model = AnyModel>(saved: SavedModel, options?: LoadOptions): Promise<NoInfer<M>> {
-  return openAny(everything(), saved, options, false) as Promise<M>;
+  return openAny(everyMethod, saved, options, false) as Promise<M>;
 }

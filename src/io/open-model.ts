@@ -64,9 +64,14 @@ export function restoreAny(
   );
 }
 
-/** With `borrow`, the model may keep the given bytes as its own. */
+/** The method of a state, or of the model inside its pipelines. */
+function innermostMethod(state: unknown): unknown {
+  return isRecord(state) ? (innermostMethod(state.model) ?? state.method) : undefined;
+}
+
+/** `tableFor` gives a table that has the named method, if any has. With `borrow`, the model may keep the given bytes. */
 export async function openAny(
-  known: Restorers,
+  tableFor: (method: unknown) => Restorers | Promise<Restorers>,
   saved: SavedModel,
   options: LoadOptions | undefined,
   borrow: boolean,
@@ -74,7 +79,8 @@ export async function openAny(
   const byName = rule<never>('an object of functions', isRecord)(undefined);
   const { kernels, distances } = readOptions<LoadOptions>('loadModel', { kernels: byName, distances: byName }, options);
   try {
-    return restoreAny(known, await decodeSaved(saved, borrow), kernels, distances);
+    const state = await decodeSaved(saved, borrow);
+    return restoreAny(await tableFor(innermostMethod(state)), state, kernels, distances);
   } catch (error) {
     if (error instanceof MissingKernel) throw error;
     if (error instanceof GramianError && (error.code === 'INVALID_MODEL' || error.code === 'MODEL_TOO_NEW'))

@@ -15,6 +15,7 @@ import {
   visitBufferRows,
 } from './buffer-prediction.js';
 import { type RunOptions, readRunOptions } from './estimator.js';
+import { finiteResults } from './finite-results.js';
 import { expectModelState, Model, type ModelState } from './model.js';
 import { bestCandidate, byPairs, chooseClass, functionCount, type MultiClass, scoresByClass } from './multiclass.js';
 import { type Calibration, probabilitiesOf } from './probabilities.js';
@@ -39,7 +40,7 @@ export function expectClassifierState(state: ClassifierState): number {
   expectModelState(state);
   expectClasses(state.classes);
   expectPositions(state.candidates, 'candidates', state.classes.length);
-  expectSaved(state.candidates.length > 0, 'candidates');
+  expectSaved(state.candidates.length > 0 && new Set(state.candidates).size === state.candidates.length, 'candidates');
   expectSaved(state.multiClass === 'ovo' || state.multiClass === 'ovr', 'multiClass');
   const functions = functionCount(state.classes.length, state.multiClass);
   if (state.calibration !== undefined)
@@ -157,7 +158,7 @@ export abstract class ClassifierModel<
     convert: (values: Float64Array) => T,
   ): Promise<T[]> {
     const results: T[] = [];
-    const visit: RowVisitor = (values) => void results.push(convert(values));
+    const visit: RowVisitor = (values) => void results.push(convert(finiteResults(values)));
     if (isGpuMatrix(X)) await visitBufferRows(this.decisionFunctions(), X, readRunOptions(owner, options), visit);
     else await this.evaluate(toPredictionMatrix(X, this.nFeatures), readRunOptions(owner, options), visit);
     return results;

@@ -25,6 +25,7 @@ import {
 import type { ScoreOptions } from './classifier.js';
 import { type RunOptions, readRunOptions } from './estimator.js';
 import { type Expansion, evaluateExpansion, expectExpansion, type KernelOpener, toNestedArrays } from './expansion.js';
+import { finiteResults } from './finite-results.js';
 import { expectModelState, Model, type ModelState } from './model.js';
 
 export interface KernelModelState extends ModelState {
@@ -36,7 +37,7 @@ export interface KernelModelState extends ModelState {
 export function expectKernelModelState(state: KernelModelState): void {
   expectModelState(state);
   expectExpansion(state.expansion, 1, 1);
-  expectSaved(state.scale >= 0, 'scale');
+  expectSaved(Number.isFinite(state.scale) && state.scale >= 0, 'scale');
 }
 
 /** f(x) = `sum_j dualCoef[0][j] k(x, supportVectors[j]) + intercept[0]`. */
@@ -73,7 +74,7 @@ export abstract class KernelModel<State extends KernelModelState = KernelModelSt
   protected async values(owner: string, X: PredictionInput, options: RunOptions | undefined): Promise<number[]> {
     const { expansion, scale } = this.state;
     const results: number[] = [];
-    const visit = (values: Float64Array): void => void results.push(values[0]);
+    const visit = (values: Float64Array): void => void results.push(finiteResults(values)[0]);
     const run = readRunOptions(owner, options);
     if (isGpuMatrix(X)) await visitBufferRows(this.state, X, run, visit);
     else await evaluateExpansion(expansion, toPredictionMatrix(X, this.nFeatures), run, visit, scale, this.opener());

@@ -1,6 +1,6 @@
 /** Checks and organises the training data of a classifier. */
 import { invalidData, type MatrixInput, toSampleWeights, toTrainingMatrix } from '../data/input.js';
-import { encodeLabels, type Label, rowsByClass } from '../data/labels.js';
+import { encodeLabels, type Label, MAX_CLASSES, rowsByClass } from '../data/labels.js';
 import type { Matrix } from '../data/matrix.js';
 import { invalidOption, isRecord, nonNegative, type Rule } from '../data/options.js';
 import { gather, sum } from '../data/vector.js';
@@ -18,9 +18,6 @@ export const classWeightRule: Rule<ClassWeight | undefined> = (value, name) => {
     Object.fromEntries(entries.map(([label, weight]) => [label, nonNegative(1)(weight, `${name}[${show(label)}]`)])),
   );
 };
-
-/** One-against-one needs half the square of this many problems. Far more classes usually mean a regression target. */
-const MAX_CLASSES = 2000;
 
 export interface LabelledRows<L extends Label> {
   readonly X: Matrix;

@@ -3,6 +3,8 @@
  * the order (0, 1), (0, 2), ..., (1, 2), ...; above 0 favours b. One-against-rest has one for each class; above 0
  * favours that class. Two classes always have the single function of the pair (0, 1).
  */
+import { finiteResults } from './finite-results.js';
+
 export type MultiClass = 'ovo' | 'ovr';
 
 export interface Dichotomy {
@@ -61,6 +63,7 @@ export function scoresByClass(values: Float64Array, { classes, multiClass }: Sch
       confidence[b] += values[pair];
     }
   }
+  finiteResults(confidence);
   return countVotes(values, classes.length).map(
     (votes, c) => votes + confidence[c] / (3 * (Math.abs(confidence[c]) + 1)),
   );

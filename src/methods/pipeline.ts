@@ -16,6 +16,7 @@ import { type BankSettings, isPrecomputedBank } from '../kernels/bank.js';
 import type { BufferRunOptions } from './buffer-prediction.js';
 import type { ScoreOptions } from './classifier.js';
 import type { Estimator, FitOptions, RunOptions, Task } from './estimator.js';
+import { finiteResults } from './finite-results.js';
 import { expectModelState, Model, type ModelState } from './model.js';
 
 /** What any fitted model offers. Narrow it with `instanceof` for the fields of one method. */
@@ -164,7 +165,10 @@ function transformRows(
   if (preparation) rows = encodeTable(preparation, toPredictionTable(X, preparation));
   else if (isTable(X)) rows = toPredictionMatrix(tableAsMatrix(checkTable(X)), features);
   else rows = toPredictionMatrix(X as MatrixInput, features);
-  return scaling ? applyScaling(scaling, rows) : rows;
+  if (!scaling) return rows;
+  const scaled = applyScaling(scaling, rows);
+  finiteResults(scaled.data);
+  return scaled;
 }
 
 function toPredictionTable(X: PipelineInput, preparation: Preparation): Table {

@@ -5,8 +5,9 @@ import { join } from 'node:path';
 import { crc32 } from 'node:zlib';
 import { root } from '../../scripts/project.js';
 import { decodeContainer, encodeContainer, toModelJson } from '../../src/data/container.ts';
-import { loadModel } from '../../src/index.ts';
+import { DensityFeatures, KernelPCA, loadModel, Pipeline, SVC } from '../../src/index.ts';
 import { Estimate, KalmanFilter } from '../../src/methods/filtering/index.ts';
+import { findMethod } from '../../src/methods/table.ts';
 import { utf8 } from '../support/bytes.js';
 import { randomRows, toCsr } from '../support/generate.js';
 import { mutateBytes, mutateTokens, mutateTree, pick, repeatedly } from './mutate.js';
@@ -29,7 +30,11 @@ function damaged(random, bytes, donor) {
   const draw = random();
   if (draw < 0.03) return { input: repeatedly(random, bytes, mutateBytes), note: 'bytes' };
   if (draw < 0.06) {
-    const json = repeatedly(random, utf8(JSON.stringify(toModelJson(bytes))), pick(random, [mutateBytes, mutateTokens]));
+    const json = repeatedly(
+      random,
+      utf8(JSON.stringify(toModelJson(bytes))),
+      pick(random, [mutateBytes, mutateTokens]),
+    );
     return { input: random() < 0.5 ? json : new TextDecoder().decode(json), note: 'JSON' };
   }
   if (draw < 0.2) {
@@ -60,7 +65,36 @@ const fixtures = readdirSync(FIXTURES, { recursive: true })
     return { name, bytes, tree, rows };
   });
 
-const savedModels = fixtures.map(({ name, bytes, rows }) => ({
+/** The same bytes on every run. */
+function timeless(bytes) {
+  const tree = decodeContainer(bytes);
+  for (let state = tree; state; state = state.model) state.report.seconds = 0;
+  return encodeContainer(tree);
+}
+
+/** Forms of state that no fixture has. */
+async function fittedModels() {
+  const y = Array.from({ length: 12 }, (_, i) => i % 2);
+  const dense = randomRows(12, 3);
+  const sparse = toCsr(randomRows(12, 200, { density: 0.03 }));
+  const gram = dense.map((a) => dense.map((b) => Math.exp(-Math.abs(a[0] - b[0]))));
+  const create = (name, options) => findMethod(name).create(options);
+  const subjects = [
+    ['sparse-svc', new SVC(), sparse, y],
+    ['sparse-pipeline', new Pipeline(create('linear-svc')), sparse, y],
+    ['sparse-mkl', create('mkl'), sparse, y],
+    ['precomputed-svc', new SVC({ kernel: 'precomputed' }), gram, y],
+    ['precomputed-discriminant', create('quadratic-discriminant', { kernel: 'precomputed', alpha: 0.1 }), gram, y],
+    ['landmarks', new KernelPCA({ rank: 4 }), dense],
+    ['density-fisher', new DensityFeatures({ map: 'fisher' }), dense],
+  ];
+  const fitted = [];
+  for (const [name, estimator, rows, labels] of subjects)
+    fitted.push({ name: `fitted/${name}`, bytes: timeless((await estimator.fit(rows, labels)).save()), rows });
+  return fitted;
+}
+
+const savedModels = [...fixtures, ...(await fittedModels())].map(({ name, bytes, rows }) => ({
   name,
   make: (random) => ({
     ...damaged(random, bytes, pick(random, fixtures).tree),
@@ -89,7 +123,7 @@ const MOVING_POINT = {
 
 async function estimateTarget(solver) {
   const filter = new KalmanFilter({ ...MOVING_POINT, solver });
-  const bytes = (await filter.step(await filter.start(), [1])).save();
+  const bytes = timeless((await filter.step(await filter.start(), [1])).save());
   return {
     name: `estimate/${solver}`,
     make: (random) => damaged(random, bytes, { ...decodeContainer(bytes), form: pick(random, FORMS) }),

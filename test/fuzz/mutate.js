@@ -1,5 +1,4 @@
 // Ways to damage bytes, text and decoded models. Each draws on `random` alone, so that a case number repeats a case.
-import { oneByteEach } from '../support/bytes.js';
 
 export const below = (random, limit) => Math.floor(random() * limit);
 export const pick = (random, items) => items[below(random, items.length)];
@@ -12,7 +11,9 @@ export function repeatedly(random, value, change) {
 }
 
 function spliced(bytes, at, removed, inserted = []) {
-  return new Uint8Array(Buffer.concat([bytes.subarray(0, at), Uint8Array.from(inserted), bytes.subarray(at + removed)]));
+  return new Uint8Array(
+    Buffer.concat([bytes.subarray(0, at), Uint8Array.from(inserted), bytes.subarray(at + removed)]),
+  );
 }
 
 export function mutateBytes(random, bytes) {
@@ -29,7 +30,8 @@ export function mutateBytes(random, bytes) {
   ])();
 }
 
-const NUMERALS = `0 -0 1 -1 2 3 0.5 1. .5 . - + 1e 1e-320 1e38 1e200 1e308 -1e308 1e999 nan NaN inf -Infinity 0x10 1,5 255 2001
+const NUMERALS =
+  `0 -0 1 -1 2 3 0.5 1. .5 . - + 1e 1e-320 1e38 1e200 1e308 -1e308 1e999 nan NaN inf -Infinity 0x10 1,5 255 2001
   65536 30000000 1073741824 1073741825 2147483647 2147483648 4294967297 9007199254740993`.split(/\s+/);
 const MARKS = [...' \t\n\r,;:"\'\\#%?@{}()|\0\xe9', '', '\r\n', '""', '\xef\xbb\xbf', '\xc3\xa9', 'qid:1', 'NA'];
 const NAMES = ['__proto__', 'constructor', 'toString', 'length'];
@@ -38,7 +40,7 @@ const NAMES = ['__proto__', 'constructor', 'toString', 'length'];
 export function mutateTokens(random, bytes, words = []) {
   const byLines = random() < 0.2;
   const text = Buffer.from(bytes).toString('latin1');
-  const tokens = text.match(byLines ? /[^\n]*\n|[^\n]+/g : /[\w.+-]+|[^\w.+-]/g) ?? [''];
+  const tokens = text.match(byLines ? /[^\n]*\n|[^\n]+/g : /[\w.+-]+|([^\w.+-])\1*/g) ?? [''];
   const [at, other] = [below(random, tokens.length), below(random, tokens.length)];
   const fresh = () => pick(random, pick(random, [NUMERALS, MARKS, [...words, ...NAMES], tokens]));
   const numerals = [...tokens.keys()].filter((place) => /^[\d.+-]+$/.test(tokens[place]));
@@ -52,7 +54,7 @@ export function mutateTokens(random, bytes, words = []) {
     // A long run shows up a pattern that backtracks.
     () => tokens.splice(at, 0, random() < 0.1 ? fresh()[0]?.repeat(100_000) : tokens[at].slice(0, 200).repeat(3)),
   ])();
-  return oneByteEach(tokens.join(''));
+  return new Uint8Array(Buffer.from(tokens.join(''), 'latin1'));
 }
 
 const NUMBERS = [0, -1, 1, 2, 0.5, 1e-320, 1e6, 3e7, 2 ** 31 - 1, 2 ** 31, 1e12, 1e200, 1e308, -1e308, Infinity, NaN];
@@ -89,7 +91,8 @@ function alike(random, value, words) {
 }
 
 function retyped(random, value) {
-  if (!Array.isArray(value) && !ArrayBuffer.isView(value)) return pick(random, [String(value), [value], Int32Array.of(1)]);
+  if (!Array.isArray(value) && !ArrayBuffer.isView(value))
+    return pick(random, [String(value), [value], Int32Array.of(1)]);
   const numbers = Array.from(value, (item) => (typeof item === 'number' ? item : 0));
   return pick(random, [Array.from(value), { ...value }, Int32Array.from(numbers), Float64Array.from(numbers)]);
 }
@@ -99,7 +102,9 @@ export function mutateTree(random, tree, donor) {
   const [fields, lent] = [fieldsOf(tree), fieldsOf(donor)];
   // By kind first, or the many entries of a list would take most of the draws.
   const kindOf = ({ path }) => path.filter((key) => Number.isNaN(Number(key))).join();
-  const kind = pick(random, [...new Set(fields.map(kindOf))]);
+  const kinds = [...new Set(fields.map(kindOf))];
+  // Few fields of the report and the options have any effect.
+  const kind = pick(random, random() < 0.3 ? kinds : kinds.filter((name) => !/(report|options),/.test(name)));
   const { parent, key, path } = pick(
     random,
     fields.filter((field) => kindOf(field) === kind),
@@ -110,6 +115,12 @@ export function mutateTree(random, tree, donor) {
     const added = pick(random, Object.keys(donor));
     tree[added] = structuredClone(donor[added]);
     return `${added} from ${donor.method}`;
+  }
+  if (typeof parent[key] === 'number' && random() < 0.3) {
+    // A count that is changed wherever it stands passes the checks that compare its copies.
+    const [old, value] = [parent[key], alike(random, parent[key])];
+    for (const field of fields) if (field.parent[field.key] === old) field.parent[field.key] = value;
+    return `every ${old} = ${value}`;
   }
   parent[key] = pick(random, [
     () => alike(random, parent[key], words),

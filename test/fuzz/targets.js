@@ -1,10 +1,11 @@
 // A target has a name, `make(random)` for a case, and `check(case)`, which throws or says whether it was accepted.
+
 import assert from 'node:assert/strict';
+import { crc32 } from 'node:zlib';
 import { seededRandom } from '../../src/data/random.ts';
 import { modelTargets } from './models.js';
 import { readerTargets } from './readers.js';
 
-export { modelTargets, readerTargets };
 export const targets = [...readerTargets, ...modelTargets];
 
 /** No input is above a few hundred KB. This leaves room for garbage, and for the engine's first memory. */
@@ -21,7 +22,7 @@ export function reproduction(name, number) {
 
 /** Gives whether the input was accepted. An error says what repeats it. */
 export async function runCase({ name, make, check }, number) {
-  const given = make(seededRandom(number));
+  const given = make(seededRandom(number + crc32(name)));
   const before = memory();
   try {
     const isAccepted = await check(given);

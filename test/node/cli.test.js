@@ -1,9 +1,8 @@
-import { spawn } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { findOnPath, root } from '../../scripts/project.js';
-import { loadModel } from '../../src/index.ts';
+import { loadModel, methods } from '../../src/index.ts';
 import { blobs, toLibsvmText } from '../support/generate.js';
 import { dataPath, execute, gramian, loadLibsvm, plainText, scratchFiles } from '../support/resources.js';
 
@@ -91,14 +90,11 @@ test('refuses to write over its input, or where it cannot', () => {
   });
 });
 
-test('an interrupt in mid-fit leaves the model file as it was, and nothing beside it', async () => {
-  const { X, y } = blobs({ rows: 20_000, spread: 3 });
-  mkdirSync(file('interrupted'));
-  const model = file('interrupted/model', 'keep');
-  const child = spawn(process.execPath, [join(root, 'bin/gramian.cjs'), 'train', '-', '--model', model, '-C', '1e5']);
-  child.stdin.end(toLibsvmText(X, y), () => setTimeout(() => child.kill('SIGINT'), 500));
-  expect(await new Promise((resolve) => child.on('exit', (_, signal) => resolve(signal)))).toBe('SIGINT');
-  expect([readdirSync(file('interrupted')), readFileSync(model, 'utf8')]).toEqual([['model'], 'keep']);
+test.each(['train', 'cv', 'tune'])('the help of %s lists every method', (command) => {
+  const { status, stdout } = gramian(['help', command]);
+  const listed = stdout.split('\nMethods:\n')[1].trim().split('\n');
+  expect(status).toBe(0);
+  expect(listed.map((line) => line.trim().split(/ {2,}/))).toEqual(methods.map(({ name, summary }) => [name, summary]));
 });
 
 test.runIf(process.platform === 'linux' && findOnPath('script'))('a terminal gets a progress bar', () => {

@@ -3,7 +3,7 @@ import { gzipSync } from 'node:zlib';
 import { describe, expect, it } from 'vitest';
 import { KernelRidge, LinearSVC, loadModel, NuSVC, NuSVR, OneClassSVM, Pipeline, SVC, SVR } from '../../src/index.ts';
 import { exportLibsvmModel, importLibsvmModel } from '../../src/io/index.ts';
-import { formatG } from '../../src/io/libsvm-model-numbers.ts';
+import { formatG } from '../../src/io/printf.ts';
 import { blobs, toCsr } from '../support/generate.js';
 
 const { X, y: codes } = blobs({ rows: 80, classes: 4, spread: 1.2 });

@@ -1,5 +1,6 @@
 import { EigenvalueDecomposition, Matrix, solve } from 'ml-matrix';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { nativeDualObjective } from '../../scripts/libsvm-log.js';
 import { toMatrix } from '../../src/data/input.ts';
 import { withSession } from '../../src/engine/run.ts';
 import { ScheduledData } from '../../src/engine/scheduled-data.ts';
@@ -9,15 +10,7 @@ import { ReducedSystem } from '../../src/solvers/interior-point/reduced-system.t
 import { engineOn, onMesa } from '../support/devices.js';
 import { blobs, randomRows, randomVector, toCsr, toRows } from '../support/generate.js';
 import { dot, hingeObjective, largestDifference, relativeError, total } from '../support/oracle.js';
-import {
-  dataPath,
-  hasData,
-  hasLibsvm,
-  loadLibsvm,
-  native,
-  nativeDualObjective,
-  scratchFiles,
-} from '../support/resources.js';
+import { dataPath, hasData, hasLibsvm, loadLibsvm, native, scratchFiles } from '../support/resources.js';
 
 const engines = {};
 beforeAll(async () => {

@@ -8,7 +8,6 @@ import { describe, expect, test } from 'vitest';
 import { root } from '../../scripts/project.js';
 import { decodeContainer, encodeContainer, FORMAT_VERSION } from '../../src/data/container.ts';
 import {
-  GramianError,
   kernelProduct,
   kernelSum,
   loadModel,
@@ -86,25 +85,6 @@ describe.each(fixtures)('%s', (name) => {
     const model = await loadModel(bytesOf(name));
     expect(model).toMatchObject(fields);
     expect(largestDifference(await answersOf(model, rows), answers)).toBeLessThan(1e-10);
-  });
-
-  test('with any one field replaced under a valid checksum, it gives a typed error or a model that works', async () => {
-    const { rows } = expectationsOf(name);
-    const pathsIn = (value, path) =>
-      typeof value !== 'object' || value === null || ArrayBuffer.isView(value)
-        ? [path]
-        : [path, ...Object.keys(value).flatMap((key) => pathsIn(value[key], [...path, key]))];
-    for (const path of pathsIn(decodeContainer(bytesOf(name)), []).slice(1)) {
-      for (const replacement of [undefined, null, -1, 1e12, 'x', [], Int32Array.of(1e6), Float64Array.of(Number.NaN)]) {
-        const state = decodeContainer(bytesOf(name));
-        path.slice(0, -1).reduce((value, key) => value[key], state)[path.at(-1)] = replacement;
-        const outcome = await loadModel(encodeContainer(state))
-          .then((model) => model.predict(rows))
-          .catch((error) => error);
-        const works = Array.isArray(outcome) && outcome.every((value) => value !== undefined && !Number.isNaN(value));
-        expect(works || outcome instanceof GramianError, `${path.join('.')} = ${replacement}: ${outcome}`).toBe(true);
-      }
-    }
   });
 });
 

@@ -1,20 +1,14 @@
 // SVC against an independent certificate, on each path that the solver can take, and against LIBSVM.
+
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { nativeDualObjective } from '../../scripts/libsvm-log.js';
 import { createEngine, linear, polynomial, rbf, SVC } from '../../src/index.ts';
 import { engineOn } from '../support/devices.js';
 import { blobs, randomRows, toCsr } from '../support/generate.js';
 import { certifySvc, decisionValues, largestDifference, relativeError } from '../support/oracle.js';
-import {
-  hasData,
-  hasLibsvm,
-  loadLibsvm,
-  native,
-  nativeDualObjective,
-  plainText,
-  scratchFiles,
-} from '../support/resources.js';
+import { hasData, hasLibsvm, loadLibsvm, native, plainText, scratchFiles } from '../support/resources.js';
 
 const engines = {};
 beforeAll(async () => {

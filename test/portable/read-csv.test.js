@@ -151,17 +151,6 @@ test('whatever is written is read back', () =>
     { seed: 1, numRuns: 200 },
   ));
 
-test('any text is read, or refused with a code', () =>
-  fc.assert(
-    fc.asyncProperty(fc.string({ unit: fc.constantFrom(...'a12.,;"\n\r\t :#'), maxLength: 60, size: 'max' }), (text) =>
-      readData(text).then(
-        () => true,
-        (error) => error.name === 'GramianError',
-      ),
-    ),
-    { seed: 1, numRuns: 2000 },
-  ));
-
 test('written text stays text in a spreadsheet, and numbers stay numbers', () => {
   const cells = ['=1+1', '@A1', '-2+3', ' +cmd', '\tx', 'a;=1', -1.5, '-1', '+1', '-', true];
   expect(formatCsv([cells])).toBe(`'=1+1,'@A1,'-2+3,' +cmd,"'\tx","a;=1",-1.5,-1,+1,-,true\n`);

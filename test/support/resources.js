@@ -61,8 +61,3 @@ export function native(program, args) {
   if (status !== 0) throw new Error(`${program} failed: ${stdout}${stderr}`);
   return stdout;
 }
-
-/** The sum of the `obj` values that svm-train printed, with the sign of a dual objective. */
-export function nativeDualObjective(log) {
-  return -[...log.matchAll(/^obj = (\S+),/gm)].reduce((total, match) => total + Number(match[1]), 0);
-}

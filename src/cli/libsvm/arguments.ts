@@ -1,7 +1,7 @@
 /** Command lines in LIBSVM's style: flags with their values, then file names. */
 import { invalidOption } from '../../data/options.js';
 import { GramianError, show } from '../../errors.js';
-import { parseDecimal } from '../../io/libsvm-model-numbers.js';
+import { parseDecimal } from '../../io/decimal.js';
 
 export class Arguments {
   /** Every flag in order, with its values. */

@@ -1,6 +1,7 @@
 /** What svm-scale maps from and to, and the file that keeps it. */
 import { GramianError, show } from '../../errors.js';
-import { formatExactly, parseDecimal } from '../../io/libsvm-model-numbers.js';
+import { parseDecimal } from '../../io/decimal.js';
+import { formatExactly } from '../../io/printf.js';
 
 export type Interval = readonly [low: number, high: number];
 

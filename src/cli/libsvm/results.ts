@@ -1,7 +1,7 @@
 /** The result lines of LIBSVM's programs, which scripts read. */
 import { sum } from '../../data/vector.js';
 import { type LibsvmModel, pairNumber } from '../../io/libsvm-model.js';
-import { formatG } from '../../io/libsvm-model-numbers.js';
+import { formatG } from '../../io/printf.js';
 import { marginOf } from '../../methods/svm/two-class.js';
 import type { DualSolution } from '../../solvers/smo/problem.js';
 

@@ -2,7 +2,7 @@
 import type { CsrMatrix, DenseMatrix } from '../../data/matrix.js';
 import { GramianError } from '../../errors.js';
 import { readLibsvm } from '../../io/read-libsvm.js';
-import { fileSource } from '../files.js';
+import { fileSource } from '../read-files.js';
 
 export interface Rows {
   readonly X: CsrMatrix;

@@ -3,12 +3,13 @@ import type { Engine } from '../../engine/engine.js';
 import { GramianError } from '../../errors.js';
 import type { LibsvmModel } from '../../io/libsvm-model.js';
 import { fromLibsvmModel } from '../../io/libsvm-model-import.js';
-import { formatExactly, formatG } from '../../io/libsvm-model-numbers.js';
 import { parseLibsvmModel } from '../../io/libsvm-model-parser.js';
+import { formatExactly, formatG } from '../../io/printf.js';
 import { bestCandidate, chooseClass, dichotomies } from '../../methods/multiclass.js';
 import { SVCModel } from '../../methods/svm/svc-model.js';
-import { checkWritable, fileSource, writeAtomically } from '../files.js';
 import { print } from '../output.js';
+import { fileSource } from '../read-files.js';
+import { checkWritable, writeAtomically } from '../write-files.js';
 import { Arguments } from './arguments.js';
 import { ENGINE_FLAGS, ENGINE_USAGE, withEngine } from './engine-flags.js';
 import { countCorrect, regressionScores, residualLines } from './results.js';
@@ -114,7 +115,7 @@ export async function run(words: readonly string[]): Promise<void> {
     const rows = await readRows(path);
     const { file, X } = align(given, rows, path);
     const output = await predict(file, X, probability, engine);
-    writeAtomically(outputPath, outputText(output));
+    await writeAtomically(outputPath, outputText(output));
     if (!args.values('-q')) print(resultLines(file, probability, rows.y, output.predicted).join('\n'));
   });
 }

@@ -1,9 +1,9 @@
-import { GramianError, messageOf } from '../../errors.js';
-import { formatExactly, formatG } from '../../io/libsvm-model-numbers.js';
-import { checkWritable, readWholeFile, writeAtomically } from '../files.js';
-import { warn } from '../output.js';
+import { formatExactly, formatG } from '../../io/printf.js';
+import { printAll, warn } from '../output.js';
+import { readWholeFile } from '../read-files.js';
+import { checkWritable, writeAtomically } from '../write-files.js';
 import { Arguments, toNumber } from './arguments.js';
-import { type Interval, listFeatures, type Ranges, parseRanges, rangesText, rescale } from './ranges.js';
+import { type Interval, listFeatures, parseRanges, type Ranges, rangesText, rescale } from './ranges.js';
 import { type Rows, readRows } from './rows.js';
 
 export const usage = `Usage: gramian svm-scale [options] DATA
@@ -102,21 +102,6 @@ function* scaledText({ X, y, zeroBased }: Rows, { labels, to, features }: Ranges
   return count;
 }
 
-/** Waits for each part to be taken, so that a slow reader does not fill the memory. Undefined if the reader left. */
-async function printAll<T>(parts: Generator<string, T>): Promise<T | undefined> {
-  // The callback receives the error; without a listener it would also be thrown.
-  if (process.stdout.listenerCount('error') === 0) process.stdout.on('error', () => undefined);
-  for (;;) {
-    const part = parts.next();
-    if (part.done) return part.value;
-    const cause = await new Promise<NodeJS.ErrnoException | null | undefined>((resolve) => {
-      process.stdout.write(part.value, resolve);
-    });
-    if (cause?.code === 'EPIPE') return undefined;
-    if (cause) throw new GramianError('IO_ERROR', `Cannot write the scaled rows: ${messageOf(cause)}.`, { cause });
-  }
-}
-
 export async function run(words: readonly string[]): Promise<void> {
   const args = new Arguments('svm-scale', words, (flag) => ARITY.get(flag));
   const to = toInterval(args, '-l and -u', [args.values('-l')?.[0] ?? '-1', args.values('-u')?.[0] ?? '1']);
@@ -131,7 +116,7 @@ export async function run(words: readonly string[]): Promise<void> {
   const own = measure(rows, to, labelsTo);
   const ranges = savedPath ? restore(own, parseRanges(readWholeFile(savedPath), savedPath), savedPath) : own;
   if (rows.zeroBased) warn([`${path} uses index 0. It is scaled by its own range, which -s does not save.`]);
-  if (savePath) writeAtomically(savePath, rangesText(ranges));
+  if (savePath) await writeAtomically(savePath, rangesText(ranges));
   const [before, after] = [rows.X.data.length, (await printAll(scaledText(rows, ranges))) ?? 0];
   if (after > before)
     warn([`Scaling turned ${before} stored values into ${after}. If none is negative, -l 0 keeps the rows sparse.`]);

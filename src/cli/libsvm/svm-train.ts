@@ -5,13 +5,13 @@ import type { Engine } from '../../engine/engine.js';
 import { GramianError } from '../../errors.js';
 import { emptyRows, isClassifier, toGramianKernel } from '../../io/libsvm-model.js';
 import { libsvmModelText } from '../../io/libsvm-model-export.js';
-import { formatG } from '../../io/libsvm-model-numbers.js';
+import { formatG } from '../../io/printf.js';
 import type { Estimator } from '../../methods/estimator.js';
 import type { AnyModel } from '../../methods/pipeline.js';
 import { crossValidate } from '../../selection/cross-validate.js';
-import { checkWritable, writeAtomically } from '../files.js';
 import { print, warn } from '../output.js';
 import { withProgressBar } from '../progress.js';
+import { checkWritable, writeAtomically } from '../write-files.js';
 import { withEngine } from './engine-flags.js';
 import { fitProblem, type Problem } from './fit.js';
 import { countCorrect, regressionScores, residualLines } from './results.js';
@@ -113,7 +113,7 @@ async function writeModel(training: Training, path: string, engine: Engine): Pro
     file = { ...file, probA: [sigma] };
   }
   if (serials) file = { ...file, vectors: { ...file.vectors, data: file.vectors.data.map((row) => serials[row - 1]) } };
-  writeAtomically(path, libsvmModelText(file));
+  await writeAtomically(path, libsvmModelText(file));
   if (file.labels?.length !== 1) warn(fitted.model.report.warnings);
   if (!settings.quiet) print(fitted.lines.join('\n'));
 }

@@ -90,7 +90,9 @@ export class Estimate {
     const rows = spread.shape[0];
     expectSaved(Number.isInteger(rows) && (form !== 'dense' || rows === mean.length), 'spread');
     expectFloats(spread.data, 'spread', rows * mean.length);
-    return new Estimate({ form, step, mean, spread, report });
+    const estimate = new Estimate({ form, step, mean, spread, report });
+    expectFloats(estimate.variances, 'spread');
+    return estimate;
   }
 
   /** The covariance times v, without forming the covariance. */

@@ -1,8 +1,10 @@
 /** Kernel values between objects: what is fitted on the training objects, and how it carries over to new ones. */
+
 import { invalidData, type MatrixInput, toMatrix } from '../../data/input.js';
 import { type DenseMatrix, toDense } from '../../data/matrix.js';
 import { sum } from '../../data/vector.js';
 import type { Session } from '../../engine/session.js';
+import { finiteResults } from '../finite-results.js';
 import { defaultDistance, distanceMatrix, encodeAll, openSpace, rowOf, toObjects } from './distances.js';
 import { type FittedForm, fitForm, formValue, squaredLength } from './kernel-forms.js';
 import { isCustom, type ObjectKernelSettings } from './options.js';
@@ -143,5 +145,5 @@ export async function embed(
     toKernelRow(embedding, rowOf(data, n, i));
     await session.pause();
   }
-  return { data, shape: [rows, n] };
+  return { data: finiteResults(data), shape: [rows, n] };
 }

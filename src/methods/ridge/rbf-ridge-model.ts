@@ -27,7 +27,7 @@ export class RBFRidgeModel extends Model<RBFRidgeState> {
   static restore(state: RBFRidgeState): RBFRidgeModel {
     expectKernelModelState(state);
     expectSaved(state.expansion.kernel.type === 'rbf', 'kernel');
-    expectSaved(state.alpha > 0, 'alpha');
+    expectSaved(Number.isFinite(state.alpha) && state.alpha > 0, 'alpha');
     if (state.scales !== undefined) expectFloats(state.scales, 'scales', state.features);
     return new RBFRidgeModel(state);
   }

@@ -1,4 +1,5 @@
 /** Models that map a row's kernel values against all training rows to new values. */
+
 import { type MatrixInput, toPredictionMatrix } from '../../data/input.js';
 import { type DenseMatrix, type Matrix, range, sliceRows, takeRows } from '../../data/matrix.js';
 import { expectMatrix, expectPositions, expectSaved } from '../../data/saved.js';
@@ -6,8 +7,10 @@ import { openKernel } from '../../engine/kernel-operator.js';
 import type { KernelOperator } from '../../engine/operations.js';
 import { withSession } from '../../engine/run.js';
 import type { Session } from '../../engine/session.js';
-import { hasPart, isUnresolved, type Kernel, toKernel } from '../../kernels/kernel.js';
+import type { Kernel } from '../../kernels/kernel.js';
 import { type RunOptions, readRunOptions } from '../estimator.js';
+import { expectKernel } from '../expansion.js';
+import { finiteResults } from '../finite-results.js';
 import { expectModelState, Model, type ModelState } from '../model.js';
 
 export interface SpectralState extends ModelState {
@@ -35,8 +38,7 @@ export function keptRows(kernel: Kernel, X: Matrix, landmarks?: Int32Array): Mat
 export function expectSpectralState(state: SpectralState): number {
   const { kernel, rows, features, landmarks } = state;
   expectModelState(state);
-  const isCanonical = JSON.stringify(toKernel(kernel, 'kernel')) === JSON.stringify(kernel);
-  expectSaved(isCanonical && !hasPart(kernel, isUnresolved), 'kernel');
+  expectKernel(kernel);
   expectMatrix(rows, 'rows');
   const [n, width] = rows.shape;
   if (landmarks !== undefined)
@@ -91,7 +93,7 @@ export abstract class SpectralModel<State extends SpectralState> extends Model<S
         data.set(await map(session, { operator, rows: range(0, part.shape[0]), columns: range(0, n) }), first * width);
         operator.dispose();
       }
-      return { data, shape: [m, width] };
+      return { data: finiteResults(data), shape: [m, width] };
     });
   }
 }

@@ -28,7 +28,10 @@ export class ClusterSVCModel<L extends Label = Label> extends KernelClassifierMo
     const { cut, transduction, unlabelledSupport, classes } = state;
     expectPositions(transduction, 'transduction', classes.length);
     expectSaved(cut === undefined || (Number.isInteger(cut) && cut > 0), 'cut');
-    expectSaved(unlabelledSupport >= 0 && unlabelledSupport <= transduction.length, 'unlabelledSupport');
+    expectSaved(
+      Number.isInteger(unlabelledSupport) && unlabelledSupport >= 0 && unlabelledSupport <= transduction.length,
+      'unlabelledSupport',
+    );
     return new ClusterSVCModel(state);
   }
 

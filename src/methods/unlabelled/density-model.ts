@@ -8,6 +8,7 @@ import { multiply } from '../../linalg/dense.js';
 import { type Gaussian, posteriors, shifted, whitened } from '../../solvers/mixture.js';
 import { rowOf } from '../../solvers/ridge/basis.js';
 import { type RunOptions, readRunOptions } from '../estimator.js';
+import { finiteResults } from '../finite-results.js';
 import { expectModelState, Model, type ModelState } from '../model.js';
 
 export type DensityMap = 'marginalised' | 'fisher' | 'scores';
@@ -104,7 +105,7 @@ export class DensityFeaturesModel extends Model<DensityState> {
         if (whitening) part = await multiply(session, part, { data: whitening, shape: [width, width] });
         data.set(part.data, first * width);
       }
-      return { data, shape: [n, width] };
+      return { data: finiteResults(data), shape: [n, width] };
     });
   }
 }

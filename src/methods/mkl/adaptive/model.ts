@@ -38,7 +38,8 @@ export class SampleAdaptiveMKLModel<L extends Label = Label> extends BankClassif
     const { switches, validation, patterns, bank, expansion } = state;
     const { indptr } = expansion.coefficients;
     expectSaved(Number.isInteger(switches) && switches >= 0, 'switches');
-    expectSaved(Array.isArray(validation) && validation.every(isRecord), 'validation');
+    const isTrial = (trial: Validation): boolean => Number.isInteger(trial?.switches) && Number.isFinite(trial.score);
+    expectSaved(Array.isArray(validation) && validation.every(isTrial), 'validation');
     expectSaved(
       Array.isArray(patterns) && patterns.length === indptr.length - 1 && patterns.every(isRecord),
       'patterns',
