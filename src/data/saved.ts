@@ -10,6 +10,11 @@ export function expectSaved(condition: unknown, field: string): asserts conditio
   if (!condition) throw invalidModel(`its field "${field}" is missing or inconsistent`);
 }
 
+/** A comparison alone would pass "1" and [1]. */
+export function expectPositive(value: unknown, field: string): void {
+  expectSaved(Number.isFinite(value) && Number(value) > 0, field);
+}
+
 /** Finite values, `length` of them if that is given. */
 export function expectFloats(value: unknown, field: string, length?: number): void {
   expectSaved(
@@ -28,7 +33,7 @@ export function expectPositions(value: unknown, field: string, limit: number, le
 }
 
 export function expectMatrix(value: unknown, field: string): void {
-  expectSaved(isRecord(value) && value.data instanceof Float64Array, field);
+  expectSaved(isRecord(value) && value.data instanceof Float64Array && Array.isArray(value.shape), field);
   const given = value as unknown as Matrix;
   const checked = toMatrix(given, field);
   // The check copies whatever is not in the internal form already.

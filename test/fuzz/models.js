@@ -104,7 +104,7 @@ const savedModels = [...fixtures, ...(await fittedModels())].map(({ name, bytes,
   async check({ input, rows }) {
     // A model with a custom kernel asks for its function as an option.
     const model = await unlessRefused([...MODEL_REFUSALS, 'INVALID_OPTION'], () => loadModel(input));
-    if (model) await assertSoundModel(model, rows);
+    if (model) await assertSoundModel(model, rows, await loadModel(bytes));
     return model !== undefined;
   },
 }));

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { gzipSync } from 'node:zlib';
 import { parseRanges, rangesText } from '../../src/cli/libsvm/ranges.ts';
+import { Pipeline, SVC } from '../../src/index.ts';
 import { exportLibsvmModel, importLibsvmModel, readData, readLibsvm } from '../../src/io/index.ts';
 import { inChunks, npy, oneByteEach, utf8, utf16 } from '../support/bytes.js';
 import { randomRows, toCsr } from '../support/generate.js';
@@ -52,7 +53,8 @@ function damagedFrom(samples, more = []) {
     const input = repeatedly(random, pick(random, samples), change);
     // A long input is cut into no more than some hundreds of chunks.
     const chunkBytes = 1 + below(random, 40) + (input.length >> 8);
-    return { input, chunkBytes, note: JSON.stringify(Buffer.from(input.subarray(0, 300)).toString('latin1')) };
+    const text = Buffer.from(input).toString('latin1');
+    return { input, chunkBytes, delimiters: text.split(/[,;|\t ]/).length, note: JSON.stringify(text.slice(0, 300)) };
   };
 }
 
@@ -64,13 +66,21 @@ async function readTwice(read, codes, { input, chunkBytes }, view = (result) => 
   return whole;
 }
 
+/** Roughly what a column of a table costs to read, however short it is. */
+const COLUMN_BYTES = 1000;
+
 function dataTarget(name, make, read = readData) {
   async function check(given) {
     const data = await readTwice(read, FILE_REFUSALS, given);
     if (data) assertSoundData(data);
     return data !== undefined;
   }
-  return { name, make, check };
+  return {
+    name,
+    make,
+    check,
+    spareBytes: ({ delimiters }) => (read === readLibsvm ? 0 : 2 * COLUMN_BYTES * delimiters),
+  };
 }
 
 function damagedGzip(random) {
@@ -79,12 +89,15 @@ function damagedGzip(random) {
   return { ...rest, input: random() < 0.3 ? packed : repeatedly(random, packed, mutateBytes) };
 }
 
+const table = await readData(CSV[0]);
+const tableModel = await new Pipeline(new SVC()).fit(table.X, table.y);
 const MODEL_ROWS = toCsr(randomRows(3, 4));
 
 export const readerTargets = [
   dataTarget('libsvm', damagedFrom(LIBSVM), readLibsvm),
   dataTarget('libsvm-detected', damagedFrom(LIBSVM)),
   dataTarget('csv', damagedFrom(CSV)),
+  dataTarget('csv-for-model', damagedFrom(CSV.slice(0, 1)), (source) => readData(source, { model: tableModel })),
   dataTarget('arff', damagedFrom(ARFF, ['date', 'relational', 'end'])),
   dataTarget('npy', damagedFrom(NPY, ['f2', 'f4', 'i8', 'b1', 'c8', 'O'])),
   dataTarget('gzip', damagedGzip),

@@ -35,29 +35,47 @@ function assertNumbers(values, name) {
   );
 }
 
-export function assertSoundData({ X, y }) {
+export function assertSoundData({ X, y, labelledRows }) {
   if (isTable(X)) checkTable({ ...X });
   else assert.equal(toMatrix({ ...X }).indices, X.indices, 'the columns of a row do not ascend');
   if (y === undefined) return;
-  assert.equal(y.length, X.rowCount ?? X.shape[0]);
+  assert.equal(y.length, labelledRows?.length ?? X.rowCount ?? X.shape[0]);
   assertFinite(y, 'y');
 }
 
 /** These describe the fit, and nothing is computed from them. */
 const DESCRIPTIONS = ['state', 'options', 'report'];
 
-async function assertReadable(model) {
+/** `coef` has an entry for every column, up to a stated limit, however few of them the model stores. */
+const MAX_SPELT_FEATURES = 1e4;
+
+/** Numbers stay numbers, text text and lists lists. */
+function assertSameType(value, usual, name) {
+  if (value === undefined || usual === undefined) return;
+  assert(typeof value === typeof usual && value?.constructor === usual?.constructor, `${name} changes its type`);
+  if (Array.isArray(usual)) for (const item of value) assertSameType(item, usual[0], name);
+  else if (usual?.constructor === Object) for (const key in usual) assertSameType(value[key], usual[key], name);
+}
+
+async function assertReadable(model, undamaged) {
   const names = Object.keys(model);
   for (let owner = model; owner !== Object.prototype; owner = Object.getPrototypeOf(owner))
     for (const [name, { get }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) if (get) names.push(name);
+  const peer = undamaged?.method === model.method ? undamaged : undefined;
+  const read = (owner, name) => unlessRefused(['TOO_LARGE', 'UNSUPPORTED'], () => owner?.[name]);
   for (const name of names.filter((name) => !DESCRIPTIONS.includes(name))) {
-    if (name === 'model') await assertReadable(model.model);
-    else assertFinite(await unlessRefused(['TOO_LARGE', 'UNSUPPORTED'], () => model[name]), name);
+    if (name === 'model') await assertReadable(model.model, undamaged?.model);
+    else if (name !== 'coef' || model.nFeatures <= MAX_SPELT_FEATURES) {
+      const value = await read(model, name);
+      assertFinite(value, name);
+      // Labels may be of any type.
+      if (!['classes', 'transduction'].includes(name)) assertSameType(value, await read(peer, name), name);
+    }
   }
 }
 
-export async function assertSoundModel(model, rows) {
-  await assertReadable(model);
+export async function assertSoundModel(model, rows, undamaged) {
+  await assertReadable(model, undamaged);
   await loadModel(model.save());
   const ask = (name) => unlessRefused(USE_REFUSALS, () => model[name]?.(rows));
   const predicted = await ask('predict');

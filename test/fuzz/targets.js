@@ -21,14 +21,14 @@ export function reproduction(name, number) {
 }
 
 /** Gives whether the input was accepted. An error says what repeats it. */
-export async function runCase({ name, make, check }, number) {
+export async function runCase({ name, make, check, spareBytes }, number) {
   const given = make(seededRandom(number + crc32(name)));
   const before = memory();
   try {
     const isAccepted = await check(given);
     const after = memory();
     const growth = Math.max(after.held - before.held, after.peak - before.peak);
-    assert(growth < MAX_GROWTH_BYTES, `memory grew by ${Math.round(growth / 2 ** 20)} MB`);
+    assert(growth < MAX_GROWTH_BYTES + (spareBytes?.(given) ?? 0), `memory grew by ${Math.round(growth / 2 ** 20)} MB`);
     return isAccepted;
   } catch (cause) {
     const problem = `${cause.code ?? cause.name}: ${cause.message.split('\n')[0]}`;

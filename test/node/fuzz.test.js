@@ -33,16 +33,32 @@ describe('under a valid checksum', () => {
   test.each([
     ['svc-probabilities-sparse', 'candidates', Int32Array.of(0, 1, 0)],
     ['rbf-ridge', 'alpha', Infinity],
+    ['kernel-ridge', 'options', { alpha: 'x' }, 'alpha'],
     ['svr', 'scale', '1'],
     ['cluster-svc', 'unlabelledSupport', null],
     ['sample-adaptive-mkl', 'validation', [{ switches: Infinity, score: 1 }]],
-  ])('%s with a senseless %s is refused', async (name, field, value) => {
+  ])('%s with a senseless %s is refused', async (name, field, value, named = field) => {
     await expect(loadChanged(`models/v1/${name}`, (state) => Object.assign(state, { [field]: value }))).rejects.toThrow(
-      `"${field}"`,
+      `"${named}"`,
     );
   });
 
   test.each([
+    ['models/v1/mkl', 'factor', (state) => Object.assign(state.bank.kernels[0], { factor: '1' })],
+    [
+      'models/v1/svc',
+      'supportVectors',
+      ({ expansion: { supportVectors: X } }) => Object.assign(X, { shape: Int32Array.from(X.shape) }),
+    ],
+    ['models/v1/nuclear-mkl', 'weights', (state) => state.bank.weights.fill(1e200)],
+    ['models/v1/rbf-ridge', 'objective', (state) => Object.assign(state.report, { objective: true })],
+    ['transforms/density-features', 'weight', (state) => Object.assign(state.components[0], { weight: [0.5] })],
+  ])('%s with a senseless %s deeper down is refused', async (fixture, field, change) => {
+    await expect(loadChanged(fixture, change)).rejects.toThrow(`"${field}"`);
+  });
+
+  test.each([
+    ['models/v1/rbf-ridge', 'predict', (state) => state.expansion.coefficients.data, 0],
     ['models/v1/linear-svc', 'predict', (state) => state.weights],
     ['models/v1/svr', 'predict', (state) => state.expansion.coefficients.data, 0],
     ['models/v1/nu-svc', 'decisionFunction', (state) => state.expansion.intercept],

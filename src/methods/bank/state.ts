@@ -1,7 +1,7 @@
 /** What a model keeps of its bank, and how it predicts with the kernels that have weight. */
 import { type Matrix, sliceRows } from '../../data/matrix.js';
 import { isRecord } from '../../data/options.js';
-import { expectFloats, expectSaved } from '../../data/saved.js';
+import { expectFloats, expectPositive, expectSaved } from '../../data/saved.js';
 import { addScaled, gather, nonZeroPositions } from '../../data/vector.js';
 import { openBank } from '../../engine/bank/open.js';
 import type { BankKernel } from '../../kernels/bank.js';
@@ -29,7 +29,8 @@ export function expectBankState(bank: BankState, features: number, functions: nu
   expectSaved(isRecord(bank) && Array.isArray(bank.kernels) && bank.kernels.length > 0, 'bank');
   const isPrecomputed = bank.kernels[0].firstColumn !== undefined;
   for (const { name, kernel, factor, firstColumn } of bank.kernels) {
-    expectSaved(typeof name === 'string' && factor > 0 && factor < Infinity, 'bank');
+    expectSaved(typeof name === 'string', 'bank');
+    expectPositive(factor, 'factor');
     expectKernel(kernel);
     expectSaved((kernel.type === 'precomputed') === isPrecomputed, 'bank');
     expectSaved(

@@ -1,7 +1,7 @@
 import type { Label } from '../../data/labels.js';
 import type { DenseMatrix } from '../../data/matrix.js';
 import { isRecord } from '../../data/options.js';
-import { expectFloats, expectPositions, expectSaved } from '../../data/saved.js';
+import { expectFloats, expectPositions, expectPositive, expectSaved } from '../../data/saved.js';
 import { withSession } from '../../engine/run.js';
 import { GramianError } from '../../errors.js';
 import type { ScoreOptions } from '../classifier.js';
@@ -60,7 +60,7 @@ export class ObjectPipelineModel<T = unknown, M extends AnyModel = AnyModel> ext
     const { options, features, scale } = state;
     expectSettings(options);
     expectSaved(inner.nFeatures === features, 'features');
-    expectSaved(Number.isFinite(scale) && scale > 0, 'scale');
+    expectPositive(scale, 'scale');
     expectFloats(state.lengths, 'lengths', features);
     expectPositions(state.origins, 'origins', features, options.kernel ? originCount(options.kernel, features) : 0);
     const model = new ObjectPipelineModel(state, inner);

@@ -59,7 +59,9 @@ export class KernelRidgeModel extends KernelRegressorModel<KernelRidgeState> {
   static restore(state: KernelRidgeState): KernelRidgeModel {
     expectKernelModelState(state);
     const { options, chosen } = state;
-    expectSaved(options.alpha !== 'auto' || (chosen && chosen.alpha > 0 && chosen.error >= 0), 'chosen');
+    const isSize = (value: unknown): boolean => Number.isFinite(value) && Number(value) >= 0;
+    if (options.alpha === 'auto') expectSaved(isSize(chosen?.alpha) && isSize(chosen?.error), 'chosen');
+    else expectSaved(isSize(options.alpha) && chosen === undefined, 'alpha');
     return new KernelRidgeModel(state);
   }
 

@@ -1,10 +1,11 @@
 import { type MatrixInput, toPredictionMatrix } from '../../data/input.js';
 import { r2Score } from '../../data/metrics.js';
-import { expectFloats, expectSaved } from '../../data/saved.js';
+import { expectFloats, expectPositive, expectSaved } from '../../data/saved.js';
 import { scaleColumns } from '../../solvers/ridge/scales.js';
 import type { ScoreOptions } from '../classifier.js';
 import { type RunOptions, readRunOptions } from '../estimator.js';
 import { evaluateExpansion, toNestedArrays } from '../expansion.js';
+import { finiteResults } from '../finite-results.js';
 import { expectKernelModelState, type KernelModelState } from '../kernel-model.js';
 import { Model } from '../model.js';
 
@@ -27,7 +28,8 @@ export class RBFRidgeModel extends Model<RBFRidgeState> {
   static restore(state: RBFRidgeState): RBFRidgeModel {
     expectKernelModelState(state);
     expectSaved(state.expansion.kernel.type === 'rbf', 'kernel');
-    expectSaved(Number.isFinite(state.alpha) && state.alpha > 0, 'alpha');
+    expectPositive(state.alpha, 'alpha');
+    expectSaved(Number.isFinite(state.report.objective), 'objective');
     if (state.scales !== undefined) expectFloats(state.scales, 'scales', state.features);
     return new RBFRidgeModel(state);
   }
@@ -68,7 +70,7 @@ export class RBFRidgeModel extends Model<RBFRidgeState> {
     const { expansion, scales, scale } = this.state;
     const rows = toPredictionMatrix(X, this.nFeatures);
     const results: number[] = [];
-    const visit = (values: Float64Array): void => void results.push(values[0]);
+    const visit = (values: Float64Array): void => void results.push(finiteResults(values)[0]);
     const run = readRunOptions('predict', options);
     await evaluateExpansion(expansion, scales ? scaleColumns(rows, scales) : rows, run, visit, scale);
     return results;

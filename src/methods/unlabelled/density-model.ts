@@ -1,6 +1,6 @@
 import { type MatrixInput, toPredictionMatrix } from '../../data/input.js';
 import { type DenseMatrix, range, sliceRows, takeColumns, toDense } from '../../data/matrix.js';
-import { expectFloats, expectSaved } from '../../data/saved.js';
+import { expectFloats, expectPositive, expectSaved } from '../../data/saved.js';
 import { addScaled } from '../../data/vector.js';
 import { withSession } from '../../engine/run.js';
 import type { Session } from '../../engine/session.js';
@@ -67,7 +67,8 @@ export class DensityFeaturesModel extends Model<DensityState> {
     expectSaved(['marginalised', 'fisher', 'scores'].includes(options.map), 'map');
     expectSaved(Array.isArray(components) && (components.length === 0) === (options.map === 'scores'), 'components');
     for (const component of components as readonly Gaussian[]) {
-      expectSaved(d > 0 && component?.weight > 0 && component.weight < 2, 'weight');
+      expectPositive(component?.weight, 'weight');
+      expectSaved(d > 0 && component.weight < 2, 'weight');
       expectFloats(component.mean, 'mean', d);
       expectFloats(component.root, 'root', d * d);
       expectSaved(

@@ -1,6 +1,7 @@
 import type { Label } from '../../../data/labels.js';
 import type { Matrix } from '../../../data/matrix.js';
 import { expectSaved } from '../../../data/saved.js';
+import { maxAbs } from '../../../data/vector.js';
 import { squared } from '../../../engine/squared-kernel.js';
 import {
   BankClassifierModel,
@@ -30,6 +31,8 @@ export class NuclearMKLModel<L extends Label = Label> extends BankClassifierMode
     expectBankClassifierState(state);
     const { constantWeight = 0 } = state;
     expectSaved(typeof constantWeight === 'number' && constantWeight >= 0 && constantWeight <= 1, 'constantWeight');
+    // Their squares sum to 1, but for rounding.
+    expectSaved(maxAbs(state.bank.weights) < 2, 'weights');
     return new NuclearMKLModel(state);
   }
 
