@@ -28,7 +28,10 @@ export class ClusterSVCModel<L extends Label = Label> extends KernelClassifierMo
     const { cut, transduction, unlabeledSupport, classes } = state;
     expectPositions(transduction, 'transduction', classes.length);
     expectSaved(cut === undefined || (Number.isInteger(cut) && cut > 0), 'cut');
-    expectSaved(unlabeledSupport >= 0 && unlabeledSupport <= transduction.length, 'unlabeledSupport');
+    expectSaved(
+      Number.isInteger(unlabelledSupport) && unlabelledSupport >= 0 && unlabelledSupport <= transduction.length,
+      'unlabelledSupport',
+    );
     return new ClusterSVCModel(state);
   }
 
