@@ -1,7 +1,7 @@
 // The problems of Chapelle's thesis on invariances, which the tests share.
 import { range, uniformSource } from './protocol.js';
 
-/** Points of [-1, 1]^2, labelled by their side of the circle |x|^2 = 0.7. */
+/** Points of [-1, 1]^2, labeled by their side of the circle |x|^2 = 0.7. */
 export function circle(rows, seed) {
   const uniform = uniformSource(seed);
   const X = range(rows).map(() => [2 * uniform() - 1, 2 * uniform() - 1]);

@@ -67,7 +67,7 @@ async function buildSeparate(entry) {
 }
 
 export async function buildSimd() {
-  await buildSeparate('descent');
+  await buildSeparate('coordinates');
   const lines = ['// Written by scripts/build-simd.js.', `export const PIECE_BYTES = ${PIECE_BYTES};`];
   const binaries = [];
   for (const [name, features] of Object.entries(FEATURES)) {

@@ -57,7 +57,7 @@ export * from './methods/discriminant/index.js';
 export type { Estimator, FitOptions, Progress, Report, RunOptions, Task } from './methods/estimator.js';
 export * from './methods/indefinite/index.js';
 export * from './methods/l-half/index.js';
-export type { ClassWeight } from './methods/labelled-rows.js';
+export type { ClassWeight } from './methods/labeled-rows.js';
 export * from './methods/logistic/index.js';
 export * from './methods/mkl/adaptive/index.js';
 export * from './methods/mkl/index.js';
@@ -79,7 +79,7 @@ export { NuSVC, type NuSVCOptions, SVC, type SVCOptions } from './methods/svm/sv
 export { SVCModel } from './methods/svm/svc-model.js';
 export { NuSVR, type NuSVROptions, SVR, SVRModel, type SVROptions } from './methods/svm/svr.js';
 export { type Method, methods } from './methods/table.js';
-export * from './methods/unlabelled/index.js';
+export * from './methods/unlabeled/index.js';
 export * from './methods/vicinal/index.js';
 export { type CrossValidation, type CrossValidationOptions, crossValidate } from './selection/cross-validate.js';
 export type { Scoring } from './selection/scoring.js';

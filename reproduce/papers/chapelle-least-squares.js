@@ -1,7 +1,7 @@
 import { meanSquaredError, selectOrder, transductiveClassification, transductiveRegression } from 'gramian';
 import { loadRows } from '../data.js';
 import { mean, range, ranged, repeat, split, spread, standardised } from '../protocol.js';
-import { fourierProblem } from '../unlabelled-toys.js';
+import { fourierProblem } from '../unlabeled-toys.js';
 
 export const title = 'Least squares: transductive ridge regression and order selection';
 export const source =

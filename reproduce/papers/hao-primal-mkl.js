@@ -9,7 +9,7 @@ export const source =
 export const protocol =
   'Features in [-1, 1], and 33 Gaussians of widths 1.1^j, 1.5^j and 2^j for j from -5 to 5, not normalised. Table 2: ten ' +
   '70/30 splits (the paper has 30), with alpha from 0.01, 0.1 and 1 by 3-fold cross-validation. Table 4: a fifth of each ' +
-  'class is labelled and the rest is scored, in five draws (20), with alpha 0.1 and graphWeight 0.01 throughout. Table 3: ' +
+  'class is labeled and the rest is scored, in five draws (20), with alpha 0.1 and graphWeight 0.01 throughout. Table 3: ' +
   '200 images and 6 labels for each digit, in three draws (10), with alpha 0.001 and graphWeight 0.01. Figures are accuracies in per cent.';
 export const remarks =
   'Tables 2 and 3 agree. We keep fewer kernels on Ionosphere and WDBC, since our solver leaves exact zeros. The gains of Table 4 ' +
@@ -59,7 +59,7 @@ async function withAndWithoutGraph({ train, test }, alpha) {
   return { plain: await accuracy(), graph: await accuracy({ unlabeled: test.X }) };
 }
 
-/** Six labelled images of each digit, and 194 more. */
+/** Six labeled images of each digit, and 194 more. */
 function drawDigits(usps, digits, seed) {
   const parts = digits.map((digit) => {
     const X = usps.X.filter((_, i) => usps.y[i] === digit);

@@ -83,7 +83,7 @@ async function predict(path: string, flags: PredictFlags, command: Command): Pro
       'UNSUPPORTED',
       `${flags.model} has no probabilities. Train a classifier with --probability.`,
     );
-  const { X, y, labelledRows, rows, notices } = await readDataFile(path, flags, { model });
+  const { X, y, labeledRows, rows, notices } = await readDataFile(path, flags, { model });
   const isPipeline = model instanceof PipelineModel;
   warn([...notices, ...(isPipeline ? model.noticesFor(X) : [])]);
   const inner: AnyModel = isPipeline ? model.model : model;
@@ -93,8 +93,8 @@ async function predict(path: string, flags: PredictFlags, command: Command): Pro
   engine.dispose();
   if (flags.out) await writeAtomically(flags.out, toCsv(model, predicted, probabilities));
 
-  if (labelledRows) warn([`Only the ${labelledRows.length} of ${rows} rows that have a label were scored.`]);
-  const scored = labelledRows ? Array.from(labelledRows, (row) => predicted[row]) : predicted;
+  if (labeledRows) warn([`Only the ${labeledRows.length} of ${rows} rows that have a label were scored.`]);
+  const scored = labeledRows ? Array.from(labeledRows, (row) => predicted[row]) : predicted;
   const { accuracy, rmse, text } = y ? await scoreOf(model, Array.from<Label>(y), scored) : ({} as Score);
   if (flags.json) print(JSON.stringify({ rows, accuracy, rmse }));
   else if (!flags.out && (text === undefined || probabilities))

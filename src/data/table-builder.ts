@@ -132,7 +132,7 @@ export class TableBuilder {
     const builders = this.cells.filter((builder) => builder !== undefined);
     const labelAt = roles.indexOf('label');
     const label: ColumnBuilder | undefined = builders[labelAt];
-    if (label && !plan.predicting) this.#dropUnlabelled(label, builders);
+    if (label && !plan.predicting) this.#dropUnlabeled(label, builders);
     const settled = settleColumns(builders, {
       decimal: source.decimal,
       pointMayGroup: source.pointMayGroup ?? false,
@@ -166,7 +166,7 @@ export class TableBuilder {
     return { table: { rowCount: this.#rows, columns, positional: plan.positional, origin }, label: settled[labelAt] };
   }
 
-  #dropUnlabelled(label: ColumnBuilder, builders: readonly ColumnBuilder[]): void {
+  #dropUnlabeled(label: ColumnBuilder, builders: readonly ColumnBuilder[]): void {
     const { name, unit, notices, errorCode } = this.source;
     const lacking = indicesWhere(this.#rows, (i) => label.kinds[i] === MISSING);
     if (lacking.length === 0) return;

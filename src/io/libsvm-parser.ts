@@ -100,8 +100,8 @@ export class LibsvmParser {
   #highestIndex = 0;
   /** The first line that has index 0, and the first with and without a label. */
   #zeroIndexLine = 0;
-  #labelledLine = 0;
-  #unlabelledLine = 0;
+  #labeledLine = 0;
+  #unlabeledLine = 0;
   /** The start of a line that the next chunk continues. */
   #unfinished: Uint8Array[] = [];
   #unfinishedBytes = 0;
@@ -134,8 +134,8 @@ export class LibsvmParser {
   /** With `zeroBased` undefined, the file is zero-based if it uses index 0. */
   finish(zeroBased?: boolean): LibsvmData {
     this.#parseUnfinished(Uint8Array.of(LF));
-    if (this.#labelledLine && this.#unlabelledLine) {
-      this.#fail(`it has no label, but line ${this.#labelledLine} has one`, this.#unlabelledLine);
+    if (this.#labeledLine && this.#unlabeledLine) {
+      this.#fail(`it has no label, but line ${this.#labeledLine} has one`, this.#unlabeledLine);
     }
     if (zeroBased === false && this.#zeroIndexLine)
       this.#fail('it has index 0, but indices start at 1', this.#zeroIndexLine);
@@ -148,7 +148,7 @@ export class LibsvmParser {
       indptr: this.#indptr.subarray(0, this.#rows + 1),
       shape: [this.#rows, this.#highestIndex + 1 - first],
     };
-    return { X, y: this.#labelledLine ? this.#labels.subarray(0, this.#rows) : undefined, zeroBased: first === 0 };
+    return { X, y: this.#labeledLine ? this.#labels.subarray(0, this.#rows) : undefined, zeroBased: first === 0 };
   }
 
   #parseUnfinished(ending: Uint8Array): void {
@@ -195,10 +195,10 @@ export class LibsvmParser {
     let at = start;
     while (!endsToken(bytes[at]) && bytes[at] !== COLON) at++;
     if (bytes[at] === COLON) {
-      this.#unlabelledLine ||= this.#line;
+      this.#unlabeledLine ||= this.#line;
       at = start;
     } else {
-      this.#labelledLine ||= this.#line;
+      this.#labeledLine ||= this.#line;
       at = this.#parseNumber(bytes, start, this.#labels, this.#rows);
     }
 

@@ -16,7 +16,7 @@ export interface DataSet {
   /** Undefined if there are no labels. */
   readonly y: Float64Array | Label[] | undefined;
   /** When read for a model, rows without a label are kept. If there are any, these are the rows that `y` belongs to. */
-  readonly labelledRows?: Int32Array;
+  readonly labeledRows?: Int32Array;
   /** LIBSVM text only. */
   readonly zeroBased?: boolean;
   /** What was passed over or assumed. Show these to whoever gave the file. */

@@ -15,7 +15,7 @@ export async function readTable(
   format: Exclude<DataFormat, 'libsvm'>,
   encoding: string | undefined,
   job: TableJob,
-): Promise<{ X: Table; y: Label[] | undefined; labelledRows?: Int32Array }> {
+): Promise<{ X: Table; y: Label[] | undefined; labeledRows?: Int32Array }> {
   const builder = await (format === 'npy'
     ? readNpy(chunks, job)
     : (format === 'arff' ? readArff : readCsv)(decodeText(chunks, encoding, job.name, job.notices), job));
@@ -23,5 +23,5 @@ export async function readTable(
   const rows = label ? presentRows(label, X.rowCount) : [];
   if (!label || rows.length === 0) return { X, y: undefined };
   const y = Array.from(rows, (row): Label => (isText(label) ? label.levels[label.codes[row]] : label.values[row]));
-  return rows.length < X.rowCount ? { X, y, labelledRows: rows as Int32Array } : { X, y };
+  return rows.length < X.rowCount ? { X, y, labeledRows: rows as Int32Array } : { X, y };
 }

@@ -3,7 +3,7 @@ import type { Label } from '../data/labels.js';
 import { gather, sum } from '../data/vector.js';
 import type { HingeProblem, Plane } from '../solvers/squared-hinge/loss.js';
 import type { Term } from './expansion.js';
-import type { LabelledRows } from './labelled-rows.js';
+import type { LabeledRows } from './labeled-rows.js';
 import { dichotomies, type MultiClass } from './multiclass.js';
 import { hasBothSides, rowsOf, type SignedGroups, signedGroups } from './svm/two-class.js';
 
@@ -17,7 +17,7 @@ export interface HingeProblems {
 }
 
 export function toHingeProblems(
-  { classes, classRows, weights }: LabelledRows<Label>,
+  { classes, classRows, weights }: LabeledRows<Label>,
   multiClass: MultiClass,
   ridge: number,
 ): HingeProblems {

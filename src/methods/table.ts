@@ -39,8 +39,8 @@ import { KernelRidge, KernelRidgeModel } from './ridge/kernel-ridge.js';
 import { RBFRidge } from './ridge/rbf-ridge.js';
 import { RBFRidgeModel } from './ridge/rbf-ridge-model.js';
 import { svmMethods } from './svm/table.js';
-import { ClusterSVCModel } from './unlabelled/cluster-model.js';
-import { ClusterSVC } from './unlabelled/cluster-svc.js';
+import { ClusterSVCModel } from './unlabeled/cluster-model.js';
+import { ClusterSVC } from './unlabeled/cluster-svc.js';
 import { InvariantSVC } from './vicinal/invariant-svc.js';
 import { InvariantSVCModel, VicinalSVCModel } from './vicinal/models.js';
 import { VicinalSVC } from './vicinal/vicinal-svc.js';
@@ -87,7 +87,7 @@ export const methods: readonly Method[] = /* @__PURE__ */ svmMethods.concat([
   {
     name: 'primal-mkl',
     task: 'classification',
-    summary: 'multiple kernel learning in the primal, which can also use unlabelled rows',
+    summary: 'multiple kernel learning in the primal, which can also use unlabeled rows',
     create: (options) => new PrimalMKL(options),
     restore: (state) => PrimalMKLModel.restore(state),
   },
@@ -208,7 +208,7 @@ export const methods: readonly Method[] = /* @__PURE__ */ svmMethods.concat([
   {
     name: 'cluster-svc',
     task: 'classification',
-    summary: 'SVM on a kernel that follows the clusters, for few labels and many unlabelled rows',
+    summary: 'SVM on a kernel that follows the clusters, for few labels and many unlabeled rows',
     create: (options) => new ClusterSVC(options),
     restore: (state) => ClusterSVCModel.restore(state),
   },

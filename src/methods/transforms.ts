@@ -3,8 +3,8 @@
 import type { Transform } from './method.js';
 import { RandomFeatures, RandomFeaturesModel } from './online/random-features.js';
 import { KernelPCA, KernelPCAModel, SpectrumRepair, SpectrumRepairModel } from './spectral/index.js';
-import { DensityFeatures } from './unlabelled/density-features.js';
-import { DensityFeaturesModel } from './unlabelled/density-model.js';
+import { DensityFeatures } from './unlabeled/density-features.js';
+import { DensityFeaturesModel } from './unlabeled/density-model.js';
 
 export const transforms: readonly Transform[] = [
   {

@@ -17,7 +17,7 @@ import {
   transductiveClassification,
   transductiveRegression,
   withProbabilities,
-} from '../methods/unlabelled/index.js';
+} from '../methods/unlabeled/index.js';
 import { crossValidate } from '../selection/cross-validate.js';
 import {
   estimateLeaveOneOut,

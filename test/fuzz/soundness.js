@@ -35,11 +35,11 @@ function assertNumbers(values, name) {
   );
 }
 
-export function assertSoundData({ X, y, labelledRows }) {
+export function assertSoundData({ X, y, labeledRows }) {
   if (isTable(X)) checkTable({ ...X });
   else assert.equal(toMatrix({ ...X }).indices, X.indices, 'the columns of a row do not ascend');
   if (y === undefined) return;
-  assert.equal(y.length, labelledRows?.length ?? X.rowCount ?? X.shape[0]);
+  assert.equal(y.length, labeledRows?.length ?? X.rowCount ?? X.shape[0]);
   assertFinite(y, 'y');
 }
 

@@ -2,7 +2,7 @@
 import { Matrix } from 'ml-matrix';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { backendsOf } from '../../src/engine/run.ts';
-import { loadModel, methods } from '../../src/index.ts';
+import { FeatureSelectingSVC, loadModel, methods } from '../../src/index.ts';
 import { readLibsvm } from '../../src/io/index.ts';
 import { engineOn } from '../support/devices.js';
 import { toCsr, toLibsvmText } from '../support/generate.js';
@@ -34,7 +34,14 @@ function publicFields(model) {
   return Object.fromEntries([...names].map((name) => [name, model[name]]));
 }
 
-describe.each(methods)('$name', (method) => {
+/** Its model is an SVC's, so the table, which also opens saved models, does not list it. */
+const featureSelecting = {
+  name: 'feature-selecting-svc',
+  task: 'classification',
+  create: (options) => new FeatureSelectingSVC(options),
+};
+
+describe.each([...methods, featureSelecting])('$name', (method) => {
   const task = TASKS[method.task];
   const { X, y } = task.make();
   const held = task.make({ seed: 2 });

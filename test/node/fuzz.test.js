@@ -35,7 +35,7 @@ describe('under a valid checksum', () => {
     ['rbf-ridge', 'alpha', Infinity],
     ['kernel-ridge', 'options', { alpha: 'x' }, 'alpha'],
     ['svr', 'scale', '1'],
-    ['cluster-svc', 'unlabelledSupport', null],
+    ['cluster-svc', 'unlabeledSupport', null],
     ['sample-adaptive-mkl', 'validation', [{ switches: Infinity, score: 1 }]],
   ])('%s with a senseless %s is refused', async (name, field, value, named = field) => {
     await expect(loadChanged(`models/v1/${name}`, (state) => Object.assign(state, { [field]: value }))).rejects.toThrow(

@@ -4,7 +4,7 @@ import { Matrix, solve } from 'ml-matrix';
 import { describe, expect, test } from 'vitest';
 import { loadRows } from '../../reproduce/data.js';
 import { mean, range, ranged, repeat, split, standardised } from '../../reproduce/protocol.js';
-import { fourierProblem } from '../../reproduce/unlabelled-toys.js';
+import { fourierProblem } from '../../reproduce/unlabeled-toys.js';
 import { withSession } from '../../src/engine/run.ts';
 import {
   KernelRidge,
@@ -245,8 +245,8 @@ describe('selectOrder', () => {
       { criterion: 'fpe' },
     );
     expect(risks.indexOf(Infinity)).toBe(5);
-    await expect(selectOrder(X, y, { criterion: 'dee' })).rejects.toThrow('unlabelled must be');
-    await expect(selectOrder(X, y, { unlabeled: [[1]] })).rejects.toThrow('unlabelled has 1 columns');
+    await expect(selectOrder(X, y, { criterion: 'dee' })).rejects.toThrow('unlabeled must be');
+    await expect(selectOrder(X, y, { unlabeled: [[1]] })).rejects.toThrow('unlabeled has 1 columns');
     await expect(selectOrder([[0], [0]], [1, 2])).rejects.toThrow('first column');
   });
 

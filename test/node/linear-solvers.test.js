@@ -6,7 +6,7 @@ import { findOnPath } from '../../scripts/project.js';
 import { toMatrix } from '../../src/data/input.ts';
 import { range } from '../../src/data/matrix.ts';
 import { seededRandom } from '../../src/data/random.ts';
-import { openDescent } from '../../src/engine/descent-routines.ts';
+import { openCoordinateDescent } from '../../src/engine/coordinate-routines.ts';
 import { backendsOf, withSession } from '../../src/engine/run.ts';
 import { ScheduledData } from '../../src/engine/scheduled-data.ts';
 import { createEngine, LinearSVC, loadModel, precomputed, SVC } from '../../src/index.ts';
@@ -84,7 +84,8 @@ describe.each(PROBLEMS)('power %f with %s intercept', (p, intercept, able) => {
 
   test('the other solvers are refused, with the names of those that can', () => {
     // These two turn a free intercept into a penalised one, as the next tests show.
-    const takesPenalty = (name) => INTERCEPTS[intercept] === INTERCEPTS.free && ['coordinate-descent', 'pegasos'].includes(name);
+    const takesPenalty = (name) =>
+      INTERCEPTS[intercept] === INTERCEPTS.free && ['coordinate-descent', 'pegasos'].includes(name);
     const names = able.map((solver) => `'${solver}'`).join(', ');
     for (const solver of ALL.filter((name) => !able.includes(name) && !takesPenalty(name)))
       expect(() => new LinearSVC({ ...problem, solver })).toThrow(`These can: ${names}.`);
@@ -251,7 +252,11 @@ describe('coordinate descent', () => {
           maxVisits: 2000,
         };
         await withSession({ engine }, 0, async (session) => {
-          const { descend } = await openDescent(session, { X: toMatrix(rows), costs, squared, constant: 2 }, 1);
+          const { descend } = await openCoordinateDescent(
+            session,
+            { X: toMatrix(rows), costs, squared, constant: 2 },
+            1,
+          );
           await descend([round]);
         });
         const expected = w.map((_, j) => total(rows.map((row, i) => alpha[i] * y[i] * row[j])));

@@ -96,11 +96,11 @@ describe('with labels only', () => {
   });
 });
 
-describe('with unlabelled rows', () => {
-  const [labelled, signs, unlabeled] = [X.slice(0, 16), y.slice(0, 16), X.slice(16)];
+describe('with unlabeled rows', () => {
+  const [labeled, signs, unlabeled] = [X.slice(0, 16), y.slice(0, 16), X.slice(16)];
   const GRAPH = { ...FIXTURE, graphWeight: 0.05, nNeighbors: 5 };
   const train = (options, fitOptions) =>
-    new PrimalMKL({ ...GRAPH, ...options }).fit(labelled, signs, { unlabeled, ...fitOptions });
+    new PrimalMKL({ ...GRAPH, ...options }).fit(labeled, signs, { unlabeled, ...fitOptions });
   const distance = (i, j) => Math.hypot(...X[i].map((value, k) => value - X[j][k]));
   const nearest = X.map((_, i) => [...X.keys()].sort((a, b) => distance(i, a) - distance(i, b)).slice(1, 6));
   const edges = X.map((_, i) => X.map((_, j) => Number(nearest[i].includes(j) || nearest[j].includes(i))));
@@ -158,7 +158,7 @@ describe('with unlabelled rows', () => {
   });
 
   test.each([0, 1e-9])('a graph of weight %d leaves the supervised model', async (graphWeight) => {
-    const plain = await new PrimalMKL(FIXTURE).fit(labelled, signs);
+    const plain = await new PrimalMKL(FIXTURE).fit(labeled, signs);
     expect(
       largestDifference(await (await train({ graphWeight })).decisionFunction(X), await plain.decisionFunction(X)),
     ).toBeLessThan(1e-5);
@@ -185,8 +185,8 @@ describe('with unlabelled rows', () => {
   });
 
   test('what cannot be done is refused', async () => {
-    await expect(train({}, { unlabeled: [[1, 2]] })).rejects.toThrow('unlabelled has 2 columns, but X has 3');
-    await expect(train({}, { unlabeled: [[1, 2, null]] })).rejects.toThrow(/unlabelled.*row 0, column 2/);
+    await expect(train({}, { unlabeled: [[1, 2]] })).rejects.toThrow('unlabeled has 2 columns, but X has 3');
+    await expect(train({}, { unlabeled: [[1, 2, null]] })).rejects.toThrow(/unlabeled.*row 0, column 2/);
     await expect(train({}, { sampleWeight: signs.map(() => 1) })).rejects.toMatchObject({ code: 'UNSUPPORTED' });
     await expect(train({ kernels: 'precomputed' })).rejects.toThrow('needs features');
     const engine = await createEngine({ backend: 'cpu', memoryBytes: 2 ** 23 });

@@ -103,7 +103,7 @@ describe('VicinalSVC', () => {
   });
 
   test.each(['error', 'density'])(
-    'unlabelled rows move the boundary into their gap by their %s',
+    'unlabeled rows move the boundary into their gap by their %s',
     async (unlabeledLoss) => {
       const unlabeled = [-1, -0.5, 0, 0.2, 1.8, 2, 2.5].map((x) => [x]);
       const estimator = new VicinalSVC({ kernel: 'linear', unlabeledLoss });
@@ -150,7 +150,7 @@ describe('InvariantSVC', () => {
     );
   });
 
-  test('learned invariances are the steps to the nearest unlabelled rows', () => {
+  test('learned invariances are the steps to the nearest unlabeled rows', () => {
     const tangents = [X.map((x) => plus(held.toSorted((a, b) => distance(a, x) - distance(b, x))[0], -1, x))];
     return expectSame(values(fitted({ nNeighbors: 1 }, X, { unlabeled: held })), values(fitted({}, X, { tangents })));
   });

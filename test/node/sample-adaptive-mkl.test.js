@@ -2,7 +2,7 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { joinViews, MKL, rbf, SampleAdaptiveMKL } from '../../src/index.ts';
 import { runBankFit } from '../../src/methods/bank/fit.ts';
-import { toLabelledRows } from '../../src/methods/labelled-rows.ts';
+import { toLabeledRows } from '../../src/methods/labeled-rows.ts';
 import { alternate, firstRound, nextSwitches } from '../../src/methods/mkl/adaptive/alternate.ts';
 import { MaskedProblem } from '../../src/methods/mkl/adaptive/masked-problem.ts';
 import { chooseSwitches } from '../../src/methods/mkl/adaptive/switches.ts';
@@ -16,7 +16,7 @@ const fresh = randomRows(15, 3);
 /** Runs `body` on the fixture's problem, whose rows are those of the negative class and then the others. */
 async function withProblem(body) {
   const { options } = new SampleAdaptiveMKL(exact);
-  const data = toLabelledRows(X, y);
+  const data = toLabeledRows(X, y);
   const [negative, positive] = data.classRows.map((rows) => [rows]);
   const { result } = await runBankFit(options, data, {}, async (context) => {
     const training = { ...context, X: data.X, costs: data.weights.map(() => 10), options };

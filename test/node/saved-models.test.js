@@ -15,9 +15,11 @@ import {
   ObjectPipeline,
   onColumns,
   Pipeline,
+  RandomFeatures,
   SVC,
   scaled,
 } from '../../src/index.ts';
+import { Estimate, KalmanFilter } from '../../src/methods/filtering/index.ts';
 import { toCsr } from '../support/generate.js';
 import { largestDifference } from '../support/oracle.js';
 import { TASKS } from '../support/tasks.js';
@@ -28,6 +30,14 @@ const current = join(FIXTURES, `v${FORMAT_VERSION}`);
 const asRecords = (X) => X.map(([a, b, c, d], i) => ({ a, b: i % 7 ? b : null, c, sign: d > 0 ? 'plus' : 'minus' }));
 const asWords = (X) => X.map((row) => row.map((value) => 'abcdefgh'[Math.abs(Math.round(value)) % 8]).join(''));
 const create = (name, options) => methods.find((method) => method.name === name).create(options);
+const warmingUp = (estimator) => ({
+  task: estimator.task,
+  async fit(X, y) {
+    const learner = estimator.start();
+    await learner.partialFit(X, y);
+    return learner.toModel();
+  },
+});
 /** Name, estimator, what to do to the rows, and the options of `fit`. */
 const SUBJECTS = [
   ...methods.map((method) => [method.name, method.create()]),
@@ -39,10 +49,16 @@ const SUBJECTS = [
       kernel: kernelSum(scaled(2, 'rbf'), kernelProduct('linear', onColumns([0], 'laplacian'))),
     }),
   ],
+  ['svc-rank', new SVC({ rank: 8 })],
+  ['svc-squared-hinge-penalised', new SVC({ loss: 'squared-hinge', interceptScaling: 1 })],
+  ['linear-svc-sparse-no-intercept', create('linear-svc', { fitIntercept: false }), toCsr],
+  ['kernel-ridge-auto', create('kernel-ridge', { kernel: 'rbf', alpha: 'auto' })],
+  ['om2-warming-up', warmingUp(create('om2'))],
+  ['adaraker-warming-up', warmingUp(create('adaraker'))],
   ['vicinal-svc-parzen', create('vicinal-svc', { solver: 'parzen' })],
   ['rbf-ridge-scales', create('rbf-ridge', { scales: 'per-feature' })],
   ['indefinite-svc-selected', create('indefinite-svc', { weights: 'select', folds: 3 })],
-  ['primal-mkl-unlabelled', create('primal-mkl'), undefined, { unlabeled: TASKS.classification.make({ rows: 12 }).X }],
+  ['primal-mkl-unlabeled', create('primal-mkl'), undefined, { unlabeled: TASKS.classification.make({ rows: 12 }).X }],
   ['object-pipeline', new ObjectPipeline(create('fisher-discriminant', { kernel: 'precomputed' })), asWords],
   ['pipeline', new Pipeline(new SVC())],
   ['pipeline-table', new Pipeline(new SVC()), asRecords],
@@ -51,7 +67,11 @@ const SUBJECTS = [
 async function answersOf(model, rows) {
   const outputs = model.classes || model.method === 'one-class' ? await model.decisionFunction(rows) : [];
   const probabilities = model.hasProbabilities ? await model.predictProba(rows) : [];
-  return [await model.predict(rows), outputs, probabilities].flat(2);
+  // An online model must also go on learning as it would have.
+  const learner = model.resume?.();
+  await learner?.partialFit(rows, [0, 1, 0, 1]);
+  const later = learner ? await (model.classes ? learner.decisionFunction(rows) : learner.predict(rows)) : [];
+  return [await model.predict(rows), outputs, probabilities, later].flat(2);
 }
 
 if (process.env.GRAMIAN_ADD_FIXTURES) {
@@ -77,6 +97,31 @@ const expectationsOf = (name) => JSON.parse(readFileSync(join(FIXTURES, name.rep
 
 test.each(SUBJECTS)('%s has a fixture in the current format', (name) => {
   expect(existsSync(join(current, `${name}.gramian`))).toBe(true);
+});
+
+/** The bytes of a fixture outside models/, which `make` gives if it is to be added. */
+async function otherFixture(name, make) {
+  const path = join(root, 'test/fixtures', name);
+  if (process.env.GRAMIAN_ADD_FIXTURES && !existsSync(path)) writeFileSync(path, await make());
+  return readFileSync(path);
+}
+
+test('saved random features open, and are those of their seed', async () => {
+  const { X } = TASKS.regression.make({ rows: 5 });
+  const fresh = await new RandomFeatures({ nFrequencies: 6 }).fit(X);
+  const saved = await loadModel(await otherFixture('transforms/random-features.gramian', () => fresh.save()));
+  expect(largestDifference((await saved.transform(X)).data, (await fresh.transform(X)).data)).toBeLessThan(1e-12);
+});
+
+test.each(['kf', 'cg-kf', 'enkf'])('a saved estimate of %s opens, and its filter goes on from it', async (solver) => {
+  const noise = { transitionCovariance: 0.1, observationCovariance: 0.5, ensembleSize: 6 };
+  const filter = new KalmanFilter({ solver, transition: 0.9, observation: [[1, 2]], initialMean: [1, 0], ...noise });
+  const fresh = await filter.step(await filter.start(), 2);
+  const saved = await Estimate.load(await otherFixture(`estimates/${solver}.bin`, () => fresh.save()));
+  const [ours, theirs] = await Promise.all([saved, fresh].map((estimate) => filter.step(estimate, 3)));
+  expect(largestDifference([...ours.mean, ...ours.variances], [...theirs.mean, ...theirs.variances])).toBeLessThan(
+    1e-12,
+  );
 });
 
 describe.each(fixtures)('%s', (name) => {

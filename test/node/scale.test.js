@@ -20,9 +20,9 @@ async function engineWith(options) {
 
 describe.each(['pivoted-cholesky', 'nystrom'])('low rank by %s', (approximation) => {
   test('at full rank it is the exact model', async () => {
-    const labelled = blobs({ rows: 80, classes: 3, spread: 1.5 });
-    const exact = await new SVC({ kernel, multiClass: 'ovr', tol: 1e-9 }).fit(labelled.X, labelled.y);
-    const model = await new SVC({ kernel, rank: 500, approximation, gapTol: 1e-9 }).fit(labelled.X, labelled.y);
+    const labeled = blobs({ rows: 80, classes: 3, spread: 1.5 });
+    const exact = await new SVC({ kernel, multiClass: 'ovr', tol: 1e-9 }).fit(labeled.X, labeled.y);
+    const model = await new SVC({ kernel, rank: 500, approximation, gapTol: 1e-9 }).fit(labeled.X, labeled.y);
     expect(model.report).toMatchObject({ status: 'converged', rank: 80 });
     expect(relativeError(model.report.objective, exact.report.objective)).toBeLessThan(1e-7);
 

@@ -243,74 +243,77 @@ describe('diagnoseKernel', () => {
   });
 });
 
-describe.each(transforms.filter(({ create }) => 'kernel' in create().options))('$name', ({ name, create }) => {
-  test('dense, sparse and precomputed rows agree, and the model keeps its own copy', async () => {
-    const given = { data: Float64Array.from(X.flat()), shape: [60, 4] };
-    const model = await create({ kernel: SIGMOID }).fit(given);
-    given.data.fill(0);
-    expect([Object.isFrozen(model), Object.isFrozen(given.shape)]).toEqual([true, false]);
-    const expected = asMatrix(await model.transform(fresh));
-    const sparse = await create({ kernel: SIGMOID }).fit(toCsr(X));
-    expect(distance(await sparse.transform(toCsr(fresh)), expected)).toBeLessThan(1e-9);
-    const precomputed = await create({ kernel: 'precomputed' }).fit(between(SIGMOID, X, X));
-    const loaded = await loadModel(precomputed.save());
-    expect(distance(await loaded.transform(between(SIGMOID, fresh, X)), expected)).toBeLessThan(1e-9);
-    expect((await model.transform([])).shape).toEqual([0, expected.columns]);
-    await expect(model.transform([[1, 2]])).rejects.toThrow('trained on 4');
-  });
-
-  test('rows beyond one batch get the same values', async () => {
-    const model = await create({ kernel: SIGMOID }).fit(X.slice(0, 8));
-    const many = toCsr(randomRows(150, 4), 2 ** 17);
-    expect(distance(await model.transform(many), asMatrix(await model.transform(randomRows(150, 4))))).toBeLessThan(
-      1e-11,
-    );
-  });
-
-  test('it saves and loads, and a state that makes no sense is refused', async () => {
-    const model = await create({ kernel: minkowski }).fit(X);
-    const options = { kernels: { [model.kernel.name]: minkowski } };
-    const loaded = await loadModel(JSON.stringify(model), options);
-    expect(await loaded.transform(fresh)).toEqual(await model.transform(fresh));
-    await expect(openModel((await create().fit(X)).save())).rejects.toMatchObject({ code: 'UNSUPPORTED' });
-    const state = decodeContainer(model.save());
-    const pipeline = decodeContainer(
-      (
-        await new Pipeline(new SVC()).fit(
-          X,
-          X.map(([x]) => x > 0),
-        )
-      ).save(),
-    );
-    const damaged = Object.keys(state).map((field) => ({ ...state, [field]: Float64Array.of(1) }));
-    for (const bad of [...damaged, { ...pipeline, model: state }]) {
-      await expect(loadModel(encodeContainer(bad), options)).rejects.toMatchObject({ code: 'INVALID_MODEL' });
-    }
-  });
-
-  test('the model that the first release saved still opens', async () => {
-    const [folder, model] = [
-      join(root, 'test/fixtures/transforms'),
-      await create({ kernel: SIGMOID }).fit(X.slice(0, 10)),
-    ];
-    const path = join(folder, `${name}.gramian`);
-    if (process.env.GRAMIAN_ADD_FIXTURES && !existsSync(path)) {
-      mkdirSync(folder, { recursive: true });
-      writeFileSync(path, model.save());
-    }
-    const saved = await loadModel(readFileSync(path));
-    expect(distance(await saved.transform(fresh), asMatrix(await model.transform(fresh)))).toBeLessThan(1e-10);
-  });
-
-  test('too many rows and weights are refused, and a fit can be aborted', async () => {
-    const estimator = create({ kernel: SIGMOID });
-    await expect(estimator.fit(randomRows(30_000, 1))).rejects.toMatchObject({
-      code: 'TOO_LARGE',
-      message: expect.stringMatching(/lanczos|indefinite-svc/),
+describe.each(transforms.filter(({ name }) => ['kernel-pca', 'spectrum-repair'].includes(name)))(
+  '$name',
+  ({ name, create }) => {
+    test('dense, sparse and precomputed rows agree, and the model keeps its own copy', async () => {
+      const given = { data: Float64Array.from(X.flat()), shape: [60, 4] };
+      const model = await create({ kernel: SIGMOID }).fit(given);
+      given.data.fill(0);
+      expect([Object.isFrozen(model), Object.isFrozen(given.shape)]).toEqual([true, false]);
+      const expected = asMatrix(await model.transform(fresh));
+      const sparse = await create({ kernel: SIGMOID }).fit(toCsr(X));
+      expect(distance(await sparse.transform(toCsr(fresh)), expected)).toBeLessThan(1e-9);
+      const precomputed = await create({ kernel: 'precomputed' }).fit(between(SIGMOID, X, X));
+      const loaded = await loadModel(precomputed.save());
+      expect(distance(await loaded.transform(between(SIGMOID, fresh, X)), expected)).toBeLessThan(1e-9);
+      expect((await model.transform([])).shape).toEqual([0, expected.columns]);
+      await expect(model.transform([[1, 2]])).rejects.toThrow('trained on 4');
     });
-    await expect(estimator.fit(X, { sampleWeight: X.map(() => 1) })).rejects.toMatchObject({ code: 'UNSUPPORTED' });
-    const controller = new AbortController();
-    const options = { signal: controller.signal, onProgress: () => controller.abort() };
-    await expect(estimator.fit(X, options)).rejects.toMatchObject({ code: 'ABORTED' });
-  });
-});
+
+    test('rows beyond one batch get the same values', async () => {
+      const model = await create({ kernel: SIGMOID }).fit(X.slice(0, 8));
+      const many = toCsr(randomRows(150, 4), 2 ** 17);
+      expect(distance(await model.transform(many), asMatrix(await model.transform(randomRows(150, 4))))).toBeLessThan(
+        1e-11,
+      );
+    });
+
+    test('it saves and loads, and a state that makes no sense is refused', async () => {
+      const model = await create({ kernel: minkowski }).fit(X);
+      const options = { kernels: { [model.kernel.name]: minkowski } };
+      const loaded = await loadModel(JSON.stringify(model), options);
+      expect(await loaded.transform(fresh)).toEqual(await model.transform(fresh));
+      await expect(openModel((await create().fit(X)).save())).rejects.toMatchObject({ code: 'UNSUPPORTED' });
+      const state = decodeContainer(model.save());
+      const pipeline = decodeContainer(
+        (
+          await new Pipeline(new SVC()).fit(
+            X,
+            X.map(([x]) => x > 0),
+          )
+        ).save(),
+      );
+      const damaged = Object.keys(state).map((field) => ({ ...state, [field]: Float64Array.of(1) }));
+      for (const bad of [...damaged, { ...pipeline, model: state }]) {
+        await expect(loadModel(encodeContainer(bad), options)).rejects.toMatchObject({ code: 'INVALID_MODEL' });
+      }
+    });
+
+    test('the model that the first release saved still opens', async () => {
+      const [folder, model] = [
+        join(root, 'test/fixtures/transforms'),
+        await create({ kernel: SIGMOID }).fit(X.slice(0, 10)),
+      ];
+      const path = join(folder, `${name}.gramian`);
+      if (process.env.GRAMIAN_ADD_FIXTURES && !existsSync(path)) {
+        mkdirSync(folder, { recursive: true });
+        writeFileSync(path, model.save());
+      }
+      const saved = await loadModel(readFileSync(path));
+      expect(distance(await saved.transform(fresh), asMatrix(await model.transform(fresh)))).toBeLessThan(1e-10);
+    });
+
+    test('too many rows and weights are refused, and a fit can be aborted', async () => {
+      const estimator = create({ kernel: SIGMOID });
+      await expect(estimator.fit(randomRows(30_000, 1))).rejects.toMatchObject({
+        code: 'TOO_LARGE',
+        message: expect.stringMatching(/lanczos|indefinite-svc/),
+      });
+      await expect(estimator.fit(X, { sampleWeight: X.map(() => 1) })).rejects.toMatchObject({ code: 'UNSUPPORTED' });
+      const controller = new AbortController();
+      const options = { signal: controller.signal, onProgress: () => controller.abort() };
+      await expect(estimator.fit(X, options)).rejects.toMatchObject({ code: 'ABORTED' });
+    });
+  },
+);

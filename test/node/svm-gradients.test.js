@@ -5,7 +5,7 @@ import { range } from '../../src/data/matrix.ts';
 import { openKernel } from '../../src/engine/kernel-operator.ts';
 import { withSession } from '../../src/engine/run.ts';
 import { laplacian, linear, polynomial, rbf, scaled } from '../../src/index.ts';
-import { toLabelledRows } from '../../src/methods/labelled-rows.ts';
+import { toLabeledRows } from '../../src/methods/labeled-rows.ts';
 import {
   ballMargin,
   posteriorError,
@@ -30,7 +30,7 @@ const inSession = (use) => withSession({}, 0, use);
 
 function setUp(session, { classes = 3, seed = 1, isHeldOut } = {}) {
   const { X, y } = blobs({ rows: 45, classes, spread: 1.5, seed });
-  const data = toLabelledRows(X, y, undefined, { 0: 2 });
+  const data = toLabeledRows(X, y, undefined, { 0: 2 });
   return { session, X: data.X, weights: data.weights, machines: new Machines(session, data, 'ovo', isHeldOut, 1e-11) };
 }
 

@@ -123,7 +123,7 @@ test('a model reads other files as it read its own', async () => {
     ]);
   }
   const partly = await readData('a,zip,y\n1,x,\n2,x,v\n', { model });
-  expect(partly).toMatchObject({ X: { rowCount: 2 }, y: ['v'], labelledRows: Int32Array.of(1) });
+  expect(partly).toMatchObject({ X: { rowCount: 2 }, y: ['v'], labeledRows: Int32Array.of(1) });
   await expect(readData('1,2,3,4\n', { model })).rejects.toThrow('columns go by position');
 });
 

@@ -7,7 +7,7 @@ export function surface({ rows = 120, features = 4, spread = 0.1, seed = 1 } = {
   return { X, y: X.map((row, i) => row[0] - 0.5 * row[1] + 0.2 * Math.sin(3 * row[0]) + spread * noise[i]) };
 }
 
-/** A cloud to fit on; with another seed, rows from its heart labelled 1 and rows far outside it labelled -1. */
+/** A cloud to fit on; with another seed, rows from its heart labeled 1 and rows far outside it labeled -1. */
 function cloud({ rows = 120, features = 4, seed = 1 } = {}) {
   const y = Array.from({ length: rows }, (_, i) => (seed === 1 || i % 2 ? 1 : -1));
   const stretch = (i) => (seed === 1 ? 1 : y[i] > 0 ? 0.3 : 10);

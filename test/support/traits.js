@@ -24,6 +24,13 @@ const online = {
 };
 
 const departures = {
+  'feature-selecting-svc': {
+    // Its criteria count rows, and it has no tolerance to tighten.
+    sampleWeight: false,
+    // Half of the columns, the default, would differ with the empty ones that the suite adds.
+    exact: { nFeaturesToSelect: 2 },
+    oneOptimum: false,
+  },
   om2: online,
   raker: online,
   adaraker: online,

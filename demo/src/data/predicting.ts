@@ -10,10 +10,10 @@ import { previewTable } from './preview.js';
 import { fetchSample } from './samples.js';
 import type { Trained } from './training.js';
 
-function scoresOf(task: Task, { y, labelledRows }: DataSet, predictions: Label[]): Figure[] {
+function scoresOf(task: Task, { y, labeledRows }: DataSet, predictions: Label[]): Figure[] {
   if (task === 'novelty') return [['Novel rows', formatNumber(predictions.filter((value) => value === -1).length)]];
   if (!y?.length) return [];
-  const predicted = labelledRows ? Array.from(labelledRows, (at) => predictions[at]) : predictions;
+  const predicted = labeledRows ? Array.from(labeledRows, (at) => predictions[at]) : predictions;
   if (task === 'classification') return [['Accuracy', formatShare(accuracyScore(y, predicted))]];
   return [['RMSE', formatNumber(rootMeanSquaredError(y as ArrayLike<number>, predicted as number[]))]];
 }

@@ -42,7 +42,7 @@ export function previewTable(title: string, data: DataSet, leading?: { name: str
     ...columns.map(({ cell }) => show(cell(i))),
   ]);
   const element = table(title, ['Row', ...columns.map(({ name }) => name)], rows);
-  element.classList.toggle('labelled', leading !== undefined);
+  element.classList.toggle('labeled', leading !== undefined);
   return element;
 }
 

@@ -15,7 +15,7 @@ import {
   KernelClassifierModel,
   type KernelClassifierState,
 } from '../kernel-classifier.js';
-import { type ClassWeight, classWeightRule } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule } from '../labeled-rows.js';
 import { dichotomies } from '../multiclass.js';
 import { errorOf, pairwiseBiases, refinedBiases } from './biases.js';
 import { chooseAlpha } from './fisher-alpha.js';

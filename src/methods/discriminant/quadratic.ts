@@ -11,7 +11,7 @@ import { type Kernel, type KernelInput, toKernel } from '../../kernels/kernel.js
 import { eigenBytes } from '../../linalg/eigen.js';
 import { looksIndefinite, mayBeIndefinite } from '../definiteness.js';
 import { type Estimator, type FitOptions, type Notify, type Outcome, readFitOptions, runFit } from '../estimator.js';
-import { type ClassWeight, classWeightRule } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule } from '../labeled-rows.js';
 import { errorOf, pairwiseBiases } from './biases.js';
 import { BATCH_VALUES, type ClassShape } from './class-shape.js';
 import { toFittedClass } from './fitted-class.js';

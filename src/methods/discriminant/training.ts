@@ -12,7 +12,7 @@ import { resolveKernel } from '../../kernels/resolve.js';
 import { blockOf } from '../../solvers/kernel-blocks.js';
 import type { ClassifierState } from '../classifier.js';
 import { type FitOptions, refuseSampleWeight } from '../estimator.js';
-import { type ClassWeight, toLabelledRows } from '../labelled-rows.js';
+import { type ClassWeight, toLabeledRows } from '../labeled-rows.js';
 import type { Truth } from './biases.js';
 
 export const FEWER_ROWS = 'Use svc, which stores no kernel matrix, or fewer rows, or raise memoryBytes.';
@@ -34,7 +34,7 @@ export function toTrainingSet<L extends Label>(
   fit: FitOptions,
 ): [TrainingSet, Pick<ClassifierState<L>, 'features' | 'classes' | 'candidates' | 'multiClass'>] {
   refuseSampleWeight(owner, fit);
-  const { X, classes, codes, weights, candidates } = toLabelledRows(input, y, undefined, options.classWeight);
+  const { X, classes, codes, weights, candidates } = toLabeledRows(input, y, undefined, options.classWeight);
   const data = {
     X,
     codes,

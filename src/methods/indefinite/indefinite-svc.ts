@@ -17,7 +17,7 @@ import { type BankState, separatelyWeighted } from '../bank/state.js';
 import type { Estimator, Outcome } from '../estimator.js';
 import { buildExpansion } from '../expansion.js';
 import { toHingeProblems } from '../hinge-problems.js';
-import { toLabelledRows } from '../labelled-rows.js';
+import { toLabeledRows } from '../labeled-rows.js';
 import { selectKernel } from './select-kernel.js';
 import { IndefiniteSVCModel } from './svc-model.js';
 import { type IndefiniteSVCOptions, type IndefiniteSVCSettings, readIndefiniteSVCOptions } from './svc-options.js';
@@ -92,7 +92,7 @@ export class IndefiniteSVC implements Estimator<Label> {
     const { method, options } = this;
     const { kernel, multiClass, weights: weighting = [1] } = options;
     const fit = readBankFitOptions(fitOptions);
-    const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
+    const data = toLabeledRows(input, y, fit.sampleWeight, options.classWeight);
     const { X, classes, candidates } = data;
     const { problems, positions, termsOf } = toHingeProblems(data, multiClass, options.alpha);
     const bankSettings = kernel ? { ...options, kernels: { [kernel.type]: kernel } } : options;

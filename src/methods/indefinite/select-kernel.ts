@@ -6,12 +6,12 @@ import { sum } from '../../data/vector.js';
 import { type DescentOptions, descend } from '../../solvers/squared-hinge/indefinite.js';
 import { type HingeProblem, hingeLoss } from '../../solvers/squared-hinge/loss.js';
 import type { BankFit } from '../bank/fit.js';
-import type { LabelledRows } from '../labelled-rows.js';
+import type { LabeledRows } from '../labeled-rows.js';
 
 /** Among kernels with equal votes, the least loss over all folds wins. */
 export async function selectKernel(
   { session, bank, notify }: BankFit,
-  { X, classRows }: LabelledRows<Label>,
+  { X, classRows }: LabeledRows<Label>,
   problems: readonly HingeProblem[],
   { folds: wanted, seed }: { folds: number; seed: number },
   descent: DescentOptions,

@@ -16,7 +16,7 @@ import {
 } from '../../data/options.js';
 import { type BankOptions, type BankSettings, bankRules } from '../../kernels/bank.js';
 import { type Kernel, type KernelInput, toKernel } from '../../kernels/kernel.js';
-import { type ClassWeight, classWeightRule } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule } from '../labeled-rows.js';
 import type { MultiClass } from '../multiclass.js';
 
 type Weighting = 'simplex' | 'box' | 'select' | readonly number[];

@@ -12,7 +12,7 @@ import { overflow, primalValue } from '../../solvers/linear/problem.js';
 import type { LinearData, Move } from '../../solvers/linear/ridge-system.js';
 import { type Status, worstStatus } from '../../solvers/status.js';
 import { type Estimator, type FitOptions, type Notify, type Outcome, readFitOptions, runFit } from '../estimator.js';
-import { type ClassWeight, classWeightRule } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule } from '../labeled-rows.js';
 import { allPlanes, type LinearFit, type LinearTask, signsOf } from '../svm/interior-point-fit.js';
 import { prepareLinearTask } from '../svm/linear-task.js';
 import { hasBothSides } from '../svm/two-class.js';

@@ -23,7 +23,7 @@ import { logProgress, worstStatus } from '../../solvers/status.js';
 import { mayBeIndefinite } from '../definiteness.js';
 import type { Notify, Outcome } from '../estimator.js';
 import type { Term } from '../expansion.js';
-import type { LabelledRows } from '../labelled-rows.js';
+import type { LabeledRows } from '../labeled-rows.js';
 import { positiveClasses, signsOf, weightedRows } from './training.js';
 
 export interface IndefiniteSettings {
@@ -64,7 +64,7 @@ function automaticCost(variance: number, reach: number): number {
 
 export async function fitIndefinite(
   session: Session,
-  data: LabelledRows<Label>,
+  data: LabeledRows<Label>,
   kernel: Kernel<number>,
   settings: IndefiniteSettings,
   notify: Notify,

@@ -4,7 +4,7 @@ import { count, flag, oneOf, positive, readOptions } from '../../data/options.js
 import { type Kernel, type KernelInput, toKernel } from '../../kernels/kernel.js';
 import { resolveKernel } from '../../kernels/resolve.js';
 import { type Estimator, type FitOptions, readFitOptions, runFit } from '../estimator.js';
-import { type ClassWeight, classWeightRule, toLabelledRows } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule, toLabeledRows } from '../labeled-rows.js';
 import { fitIndefinite, type IndefiniteSettings } from './indefinite-fit.js';
 import { AgainstRestModel, type AgainstRestState, expectAgainstRestState } from './model.js';
 import { costRule, iterativeWork, logisticState } from './training.js';
@@ -76,7 +76,7 @@ export class IndefiniteLogistic implements Estimator<Label> {
   ): Promise<IndefiniteLogisticModel<L>> {
     const { method, options } = this;
     const run = readFitOptions(fitOptions);
-    const data = toLabelledRows(X, y, run.sampleWeight, options.classWeight);
+    const data = toLabeledRows(X, y, run.sampleWeight, options.classWeight);
     const kernel = resolveKernel(options.kernel, data.X, data.sampleWeights);
     const { terms, ...fitted } = await runFit(run, iterativeWork(data, data.X.shape[0]), (session, notify) =>
       fitIndefinite(session, data, kernel, options, notify),

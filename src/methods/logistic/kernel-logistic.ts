@@ -19,7 +19,7 @@ import { choleskySystem, type NewtonSystem, pcgSystem } from '../../solvers/logi
 import { logProgress, worstStatus } from '../../solvers/status.js';
 import { INDEFINITE_ADVICE, looksIndefinite, mayBeIndefinite } from '../definiteness.js';
 import { type Estimator, type FitOptions, type Outcome, readFitOptions, runFit } from '../estimator.js';
-import { type ClassWeight, classWeightRule, toLabelledRows } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule, toLabeledRows } from '../labeled-rows.js';
 import { AgainstRestModel, type AgainstRestState, expectAgainstRestState } from './model.js';
 import { selectParameters } from './selection.js';
 import { costRule, iterativeWork, logisticState, positiveClasses, signsOf, weightedRows } from './training.js';
@@ -133,7 +133,7 @@ export class KernelLogistic implements Estimator<Label> {
     const { method, options } = this;
     const { tol, maxIter, seed, fitIntercept } = options;
     const run = readFitOptions(fitOptions);
-    const data = toLabelledRows(X, y, run.sampleWeight, options.classWeight);
+    const data = toLabeledRows(X, y, run.sampleWeight, options.classWeight);
     const { rows, weights } = weightedRows(data);
     const solver = chooseSolver(options.solver, rows.length, backendsOf(run.engine).settings.memoryBytes);
     const resolved = resolveKernel(options.kernel, data.X, data.sampleWeights);

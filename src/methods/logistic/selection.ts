@@ -12,7 +12,7 @@ import { denseGram, featureVariance } from '../../solvers/gram.js';
 import { blockOf } from '../../solvers/kernel-blocks.js';
 import { nelderMead } from '../../solvers/nelder-mead.js';
 import { type Evaluation, quasiNewton } from '../../solvers/quasi-newton.js';
-import type { LabelledRows } from '../labelled-rows.js';
+import type { LabeledRows } from '../labeled-rows.js';
 import { leaveOneOutCriterion, type SelectionRows, tenFoldCriterion } from './criteria.js';
 import { positiveClasses, signsOf, weightedRows } from './training.js';
 import type { Widths } from './widths.js';
@@ -40,7 +40,7 @@ const TOLERANCE = 1e-4;
 /** All rows that have weight, or a sample in proportion to the classes, in which a small class keeps some rows. */
 function sampleRows(
   session: Session,
-  data: LabelledRows<Label>,
+  data: LabeledRows<Label>,
   wanted: number | undefined,
   random: Random,
 ): Int32Array {
@@ -62,7 +62,7 @@ function sampleRows(
   return sample.sort();
 }
 
-function selectionRowsOf(data: LabelledRows<Label>, rows: Int32Array, fitIntercept: boolean): SelectionRows {
+function selectionRowsOf(data: LabeledRows<Label>, rows: Int32Array, fitIntercept: boolean): SelectionRows {
   return {
     targets: positiveClasses(data).map((positive) => signsOf(data, rows, positive)),
     weights: gather(data.weights, rows),
@@ -95,7 +95,7 @@ function byLogWidth(byKernel: Float64Array, K: Float64Array, factor: Float64Arra
 
 export async function selectParameters(
   session: Session,
-  data: LabelledRows<Label>,
+  data: LabeledRows<Label>,
   widths: Widths,
   { C, selection, selectionRows, fitIntercept, seed }: SelectionSettings,
   onEvaluation: (count: number) => void,

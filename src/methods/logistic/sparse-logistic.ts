@@ -11,7 +11,7 @@ import { logProgress, relativeGap } from '../../solvers/status.js';
 import { type Estimator, type FitOptions, readFitOptions, runFit } from '../estimator.js';
 import type { Term } from '../expansion.js';
 import type { KernelClassifierState } from '../kernel-classifier.js';
-import { type ClassWeight, classWeightRule, toLabelledRows } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule, toLabeledRows } from '../labeled-rows.js';
 import { expectLogisticState, LogisticModel } from './model.js';
 import { iterativeWork, logisticState, weightedRows } from './training.js';
 
@@ -79,7 +79,7 @@ export class SparseLogistic implements Estimator<Label> {
     const { method, options } = this;
     const { solver, alpha, tol, maxIter } = options;
     const run = readFitOptions(fitOptions);
-    const data = toLabelledRows(X, y, run.sampleWeight, options.classWeight);
+    const data = toLabeledRows(X, y, run.sampleWeight, options.classWeight);
     const { rows, weights } = weightedRows(data);
     const n = rows.length;
     const kernel = resolveKernel(options.kernel, data.X, data.sampleWeights);

@@ -7,7 +7,7 @@ import type { Kernel } from '../../kernels/kernel.js';
 import { FEW_ROWS } from '../../solvers/gram.js';
 import { buildExpansion, type Term } from '../expansion.js';
 import type { KernelClassifierState } from '../kernel-classifier.js';
-import type { LabelledRows } from '../labelled-rows.js';
+import type { LabeledRows } from '../labeled-rows.js';
 
 export const costRule = /* @__PURE__ */ rule<number | 'auto'>(
   "a finite number above 0, or 'auto'",
@@ -15,22 +15,22 @@ export const costRule = /* @__PURE__ */ rule<number | 'auto'>(
 );
 
 /** The rows that have weight, ascending, and their weights. */
-export function weightedRows({ weights }: LabelledRows<Label>): { rows: Int32Array; weights: Float64Array } {
+export function weightedRows({ weights }: LabeledRows<Label>): { rows: Int32Array; weights: Float64Array } {
   const rows = indicesWhere(weights.length, (i) => weights[i] > 0);
   return { rows, weights: gather(weights, rows) };
 }
 
 /** Few rows are worked on in f64 throughout, which has no use for a GPU. */
-export function iterativeWork({ X }: LabelledRows<Label>, n: number): number {
+export function iterativeWork({ X }: LabeledRows<Label>, n: number): number {
   return n > FEW_ROWS ? kernelWork(X, 30 * n * n) : 0;
 }
 
 /** The classes that are set against the rest. */
-export function positiveClasses({ classes, candidates }: LabelledRows<Label>): number[] {
+export function positiveClasses({ classes, candidates }: LabeledRows<Label>): number[] {
   return classes.length === 2 ? [1] : Array.from(candidates).sort((a, b) => a - b);
 }
 
-export function signsOf({ codes }: LabelledRows<Label>, rows: Int32Array, positive: number): Float64Array {
+export function signsOf({ codes }: LabeledRows<Label>, rows: Int32Array, positive: number): Float64Array {
   return Float64Array.from(rows, (row) => (codes[row] === positive ? 1 : -1));
 }
 
@@ -39,7 +39,7 @@ const NEVER = -1e30;
 
 /** `terms` holds the decision function of each of `positiveClasses`. */
 export function logisticState<L extends Label>(
-  data: LabelledRows<L>,
+  data: LabeledRows<L>,
   kernel: Kernel<number>,
   terms: readonly Term[],
 ): Omit<KernelClassifierState<L>, 'method' | 'options' | 'report'> {

@@ -2,7 +2,7 @@
 import type { Label } from '../../data/labels.js';
 import { indicesWhere } from '../../data/vector.js';
 import type { Term } from '../expansion.js';
-import type { LabelledRows } from '../labelled-rows.js';
+import type { LabeledRows } from '../labeled-rows.js';
 
 export interface ClassScores {
   /** The rows that have weight. */
@@ -15,7 +15,7 @@ export interface ClassScores {
   toTerms(coefficients: Float64Array, intercepts?: Float64Array): Term[];
 }
 
-export function classScores({ classes, codes, weights, candidates }: LabelledRows<Label>): ClassScores {
+export function classScores({ classes, codes, weights, candidates }: LabeledRows<Label>): ClassScores {
   const rows = indicesWhere(codes.length, (i) => weights[i] > 0);
   const places = new Int32Array(classes.length).fill(-1);
   for (const [place, c] of candidates.toSorted().entries()) places[c] = place;

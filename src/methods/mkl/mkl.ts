@@ -8,7 +8,7 @@ import { runBankFit } from '../bank/fit.js';
 import { type BankState, separatelyWeighted, weightsByFunction } from '../bank/state.js';
 import type { Estimator, Notify } from '../estimator.js';
 import { buildExpansion } from '../expansion.js';
-import { type ClassWeight, classWeightRule, toLabelledRows } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule, toLabeledRows } from '../labeled-rows.js';
 import { dichotomies, type MultiClass } from '../multiclass.js';
 import { toCosts } from '../svm/smo-fit.js';
 import { hasBothSides, hingeFormulation, signedGroups, toTerms } from '../svm/two-class.js';
@@ -60,7 +60,7 @@ export class MKL implements Estimator<Label> {
     const { method, options } = this;
     const { multiClass } = options;
     const fit = readMKLFitOptions(fitOptions);
-    const { X, classes, classRows, candidates, weights, sampleWeights } = toLabelledRows(
+    const { X, classes, classRows, candidates, weights, sampleWeights } = toLabeledRows(
       input,
       y,
       fit.sampleWeight,

@@ -5,7 +5,7 @@ import { range } from '../../data/matrix.js';
 import { count, flag, integer, type Rules } from '../../data/options.js';
 import { seededRandom, shuffle } from '../../data/random.js';
 import type { Notify, Outcome } from '../estimator.js';
-import { toLabelledRows } from '../labelled-rows.js';
+import { toLabeledRows } from '../labeled-rows.js';
 import type { Lesson, OnRound } from './run.js';
 import { errorOf, runningErrorOf, type Tally, toNumericTargets, Vocabulary } from './stream-state.js';
 
@@ -39,7 +39,7 @@ export class Epochs {
   readonly #passes: number;
 
   constructor(input: MatrixInput, y: ArrayLike<Label>, classifies: boolean, settings: EpochSettings, budget: Budget) {
-    const X = classifies ? toLabelledRows(input, y, undefined, undefined).X : toTrainingMatrix(input);
+    const X = classifies ? toLabeledRows(input, y, undefined, undefined).X : toTrainingMatrix(input);
     const n = X.shape[0];
     const random = seededRandom(settings.seed);
     this.#order = range(0, n);

@@ -1,13 +1,12 @@
 /** What every online model keeps of its stream, so that a learner can take it up again. */
 import { invalidData, isList, toVector } from '../../data/input.js';
-import { checkLabels, compareLabels, type Label } from '../../data/labels.js';
+import { checkLabels, compareLabels, type Label, MAX_CLASSES } from '../../data/labels.js';
 import type { Matrix } from '../../data/matrix.js';
 import { isRecord } from '../../data/options.js';
 import { expectFloats, expectMatrix, expectSaved } from '../../data/saved.js';
 import { maxAbs } from '../../data/vector.js';
 import { GramianError, show } from '../../errors.js';
 import type { ClassifierState } from '../classifier.js';
-import { MAX_CLASSES } from '../labelled-rows.js';
 import type { ModelState } from '../model.js';
 import type { Lesson } from './run.js';
 

@@ -11,13 +11,13 @@ import { inverseFactor } from '../../linalg/triangular.js';
 import { rowOf } from '../../solvers/ridge/basis.js';
 import { checkedLater, type RunOptions } from '../estimator.js';
 import { toTargets } from '../kernel-model.js';
-import { readCallOptions } from '../unlabelled/call-options.js';
+import { readCallOptions } from '../unlabeled/call-options.js';
 import { expectRowsToLeaveOut } from './automatic.js';
 
 type Criterion = 'seb' | 'dee' | 'fpe' | 'ucb';
 
 export interface OrderOptions extends RunOptions {
-  /** Default: `'dee'` with unlabelled rows, and else `'seb'`. */
+  /** Default: `'dee'` with unlabeled rows, and else `'seb'`. */
   criterion?: Criterion;
   /** The same basis functions at points without targets. */
   unlabeled?: MatrixInput;
@@ -32,7 +32,7 @@ export interface OrderSelection {
   readonly risks: number[];
 }
 
-/** What the training error of d functions on n rows is multiplied by. `trace` is that of inverse(C_train) C_unlabelled. */
+/** What the training error of d functions on n rows is multiplied by. `trace` is that of inverse(C_train) C_unlabeled. */
 function penalty(criterion: Criterion, d: number, n: number, trace: number): number {
   const margin = (complexity: number): number => Math.max(0, 1 - Math.sqrt(complexity / n));
   if (criterion === 'ucb') return 1 / margin(d * (Math.log(n / d) + 1) + 3);
@@ -74,8 +74,8 @@ export async function selectOrder(
   const { targets } = toTargets(y, new Float64Array(n).fill(1));
   const pool = criterion === 'dee' ? toMatrix(settings.unlabeled ?? [], 'unlabeled') : X;
   const m = pool.shape[0];
-  if (m === 0) throw invalidOption('selectOrder: unlabelled', "some rows with criterion 'dee'", settings.unlabeled);
-  if (pool.shape[1] !== width) throw invalidData(`unlabelled has ${pool.shape[1]} columns, but X has ${width}.`);
+  if (m === 0) throw invalidOption('selectOrder: unlabeled', "some rows with criterion 'dee'", settings.unlabeled);
+  if (pool.shape[1] !== width) throw invalidData(`unlabeled has ${pool.shape[1]} columns, but X has ${width}.`);
 
   return withSession(settings.run, 0, async (session) => {
     const most = Math.min(width, n - 1);

@@ -5,7 +5,7 @@ import { concatIndices, gather, gatherIndices, nonZeroPositions } from '../../da
 import type { KernelOperator } from '../../engine/operations.js';
 import { fitSigmoid } from '../../solvers/sigmoid.js';
 import { precisionFor, type Term } from '../expansion.js';
-import type { LabelledRows } from '../labelled-rows.js';
+import type { LabeledRows } from '../labeled-rows.js';
 import type { Dichotomy } from '../multiclass.js';
 import type { Calibration } from '../probabilities.js';
 import { rowsOf, type SignedGroups, signedGroups } from './two-class.js';
@@ -18,7 +18,7 @@ const FOLDS = 5;
  */
 export async function calibrate(
   kernel: KernelOperator,
-  { classRows, codes, sampleWeights }: LabelledRows<Label>,
+  { classRows, codes, sampleWeights }: LabeledRows<Label>,
   dichotomies: readonly Dichotomy[],
   seed: number,
   solve: (problems: readonly SignedGroups[]) => Promise<Term[]>,

@@ -1,6 +1,6 @@
 /** The options of `LinearSVC`: those that state its problem, and which solver can do which problem. */
 import { count, integer, invalidOption, oneOf, positive, readOptions, rule } from '../../data/options.js';
-import { type ClassWeight, classWeightRule } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule } from '../labeled-rows.js';
 import {
   type Abilities,
   ANY_INTERCEPT,

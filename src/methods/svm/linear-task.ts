@@ -3,8 +3,8 @@ import type { MatrixInput } from '../../data/input.js';
 import type { Label } from '../../data/labels.js';
 import { takeRows } from '../../data/matrix.js';
 import { dot, gather, gatherIndices, indicesWhere } from '../../data/vector.js';
-import type { ClassWeight } from '../labelled-rows.js';
-import { toLabelledRows } from '../labelled-rows.js';
+import type { ClassWeight } from '../labeled-rows.js';
+import { toLabeledRows } from '../labeled-rows.js';
 import { type LinearFit, type LinearTask, oneAgainstRest } from './interior-point-fit.js';
 import { toLinearFeatures } from './linear-features.js';
 import type { LinearState } from './linear-model.js';
@@ -24,7 +24,7 @@ export function prepareLinearTask<L extends Label>(
   { C, tol, maxIter, classWeight }: { C: number; tol: number; maxIter?: number; classWeight?: ClassWeight },
   hasFreeIntercept: boolean,
 ): PreparedTask<L> {
-  const { X: all, classes, codes, candidates, weights } = toLabelledRows(input, y, sampleWeight, classWeight);
+  const { X: all, classes, codes, candidates, weights } = toLabeledRows(input, y, sampleWeight, classWeight);
   const kept = indicesWhere(weights.length, (i) => weights[i] > 0);
   const rows = kept.length < weights.length ? takeRows(all, kept) : all;
   const { X, columns, centre } = toLinearFeatures(rows, hasFreeIntercept);

@@ -4,7 +4,7 @@ import { resolveKernel } from '../../kernels/resolve.js';
 import { interiorPointBytes } from '../../solvers/interior-point/interior-point.js';
 import { type FitOptions, type Report, runFit } from '../estimator.js';
 import { buildExpansion, type Expansion } from '../expansion.js';
-import type { LabelledRows } from '../labelled-rows.js';
+import type { LabeledRows } from '../labeled-rows.js';
 import { type LowRankOptions, toLowRankData } from '../low-rank.js';
 import { fitByInteriorPoint, linearSolverFor, oneAgainstRest } from './interior-point-fit.js';
 import { type SmoSettings, toCosts } from './smo-fit.js';
@@ -14,7 +14,7 @@ const DEFAULT_GAP = 1e-4;
 
 /** C-SVC on low-rank features, by the interior-point method, each class against the rest. */
 export function fitLowRank(
-  { X, classes, codes, weights, sampleWeights }: LabelledRows<Label>,
+  { X, classes, codes, weights, sampleWeights }: LabeledRows<Label>,
   options: SmoSettings & Required<LowRankOptions> & { C: number; seed: number },
   fit: FitOptions,
 ): Promise<{ expansion: Expansion; report: Report }> {

@@ -17,7 +17,7 @@ import { resolveKernel } from '../../kernels/resolve.js';
 import type { DualSolution } from '../../solvers/smo/problem.js';
 import { type Estimator, type Notify, readFitOptions, runFit } from '../estimator.js';
 import { buildExpansion, type Term } from '../expansion.js';
-import { type ClassWeight, classWeightRule, type LabelledRows, toLabelledRows } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule, type LabeledRows, toLabeledRows } from '../labeled-rows.js';
 import { type LowRankOptions, type LowRankSettings, lowRankRules } from '../low-rank.js';
 import { type Dichotomy, dichotomies, type MultiClass } from '../multiclass.js';
 import { calibrate } from './calibrate.js';
@@ -91,11 +91,11 @@ const SHARE_BEFORE_CALIBRATION = 0.25;
 async function fitClassifier<L extends Label>(
   { method, options }: { method: string; options: ClassifierSettings },
   [input, y, fitOptions]: readonly [MatrixInput, ArrayLike<L>, SmoFitOptions | undefined],
-  solverOf: (data: LabelledRows<L>, problems: readonly SignedGroups[], sides: readonly Dichotomy[]) => TwoClassSolver,
+  solverOf: (data: LabeledRows<L>, problems: readonly SignedGroups[], sides: readonly Dichotomy[]) => TwoClassSolver,
 ): Promise<SVCModel<L>> {
   const { multiClass, probability } = options;
   const fit = readSmoFitOptions(fitOptions);
-  const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
+  const data = toLabeledRows(input, y, fit.sampleWeight, options.classWeight);
   const { X, classes, classRows, candidates } = data;
   const identity = { method, options, classes, multiClass };
   const warmStart = toWarmStart(fit.warmStart, identity);
@@ -160,7 +160,7 @@ export class SVC implements Estimator<Label> {
     if (!rank)
       return fitClassifier(this, [X, y, fitOptions], ({ weights }) => solverFor(options, toCosts(options.C, weights)));
     const fit = readFitOptions(fitOptions, undefined, 'A fit with rank');
-    const data = toLabelledRows(X, y, fit.sampleWeight, options.classWeight);
+    const data = toLabeledRows(X, y, fit.sampleWeight, options.classWeight);
     const { classes, candidates } = data;
     const fitted = await fitLowRank(data, { ...options, rank }, fit);
     return new SVCModel({
@@ -178,7 +178,7 @@ export class SVC implements Estimator<Label> {
 /** Refuses a nu that some two-class problem cannot meet. */
 export function feasibleNuFormulation(
   nu: number,
-  { weights, classes }: LabelledRows<Label>,
+  { weights, classes }: LabeledRows<Label>,
   problems: readonly SignedGroups[],
   sides: readonly Dichotomy[],
 ): Formulation {

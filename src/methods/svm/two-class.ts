@@ -5,7 +5,7 @@ import { shiftSum } from '../../solvers/smo/start.js';
 import type { Term } from '../expansion.js';
 import type { Dichotomy } from '../multiclass.js';
 
-/** Groups of rows, none empty: first those labelled -1, then those labelled +1. */
+/** Groups of rows, none empty: first those labeled -1, then those labeled +1. */
 export interface SignedGroups {
   readonly negative: readonly Int32Array[];
   readonly positive: readonly Int32Array[];

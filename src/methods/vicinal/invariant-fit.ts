@@ -119,8 +119,8 @@ async function fitOnFeatures(
   const { data: M } = await gramOf(session, steps, { weights: penalties });
   for (let k = 0; k < rank; k++) M[k * rank + k] += 1;
   const factor = await factorOf(task, M, rank);
-  const labelled: DenseMatrix = { data: features.data.subarray(0, n * rank), shape: [n, rank] };
-  const whitened = await multiply(session, labelled, await inverseFactor(session, factor));
+  const labeled: DenseMatrix = { data: features.data.subarray(0, n * rank), shape: [n, rank] };
+  const whitened = await multiply(session, labeled, await inverseFactor(session, factor));
   const operator = openKernel(session, { type: 'linear' }, whitened);
   const fitted = await solveSvms(session, operator, training, task.options, task.notify);
   return { ...fitted, planes: fitted.terms.map((term) => factor.solve(weightsOf(features, term))), steps };

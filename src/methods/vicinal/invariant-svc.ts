@@ -21,8 +21,8 @@ import {
   solveSvms,
   stage,
   toTraining,
-  type UnlabelledFitOptions,
-  withUnlabelledGroup,
+  type UnlabeledFitOptions,
+  withUnlabeledGroup,
 } from './training.js';
 
 type Solver = 'exact' | 'linear' | 'kernel-pca' | 'virtual';
@@ -30,7 +30,7 @@ type Solver = 'exact' | 'linear' | 'kernel-pca' | 'virtual';
 export interface InvariantSVCOptions extends SharedOptions {
   /** Small changes of a row that keep its label, such as the shift of an image by one pixel. */
   transformations?: readonly Transformation[];
-  /** How much a change of the decision value under them costs. Search it by powers of 10. Default: 1,000, or 10 with unlabelled rows. */
+  /** How much a change of the decision value under them costs. Search it by powers of 10. Default: 1,000, or 10 with unlabeled rows. */
   invariance?: number;
   /** Default: `'auto'`, which is `'linear'` or `'exact'` if the problem is small enough, and else `'kernel-pca'`. */
   solver?: 'auto' | Solver;
@@ -40,7 +40,7 @@ type InvariantSettings = SharedSettings &
   Required<Pick<InvariantSVCOptions, 'solver'>> &
   Pick<InvariantSVCOptions, 'transformations' | 'invariance'>;
 
-export interface InvariantFitOptions extends UnlabelledFitOptions {
+export interface InvariantFitOptions extends UnlabeledFitOptions {
   /** More transformations, as matrices shaped like X: row i of X keeps its label when row i of one is added to it. */
   tangents?: readonly MatrixInput[];
 }
@@ -102,7 +102,7 @@ async function sensitivityOf(
 
 /**
  * The invariant SVM (Chapelle, PhD thesis, Paris VI, 2004), whose decision values change little when a row is transformed
- * or moved towards the unlabelled rows near it. With neither, it is the plain SVM.
+ * or moved towards the unlabeled rows near it. With neither, it is the plain SVM.
  */
 export class InvariantSVC implements Estimator<Label> {
   readonly method = 'invariant-svc';
@@ -144,7 +144,7 @@ export class InvariantSVC implements Estimator<Label> {
     const movers = toMovers(transformations, run.tangents ?? [], X.shape);
     if (movers.length > 0) refusePrecomputed(kernel, 'Transformations');
     if (unlabeled.length > 0 && options.solver === 'virtual')
-      throw new GramianError('UNSUPPORTED', "The solver 'virtual' takes no unlabelled rows. Use another.");
+      throw new GramianError('UNSUPPORTED', "The solver 'virtual' takes no unlabeled rows. Use another.");
 
     const fitted = await runFit(run, kernelWork(X, X.shape[0] ** 2 / 2), async (session, notify) => {
       const { training, tangents: copied } = await withCopies(session, given, movers);
@@ -163,7 +163,7 @@ export class InvariantSVC implements Estimator<Label> {
         : solvers[solver](task));
       if (isPlain || solver === 'virtual') await warnIfIndefinite(session, kernel, operator, training.rows);
 
-      const groups = withUnlabelledGroup(withEnds(task, range(0, copied.from.length)), unlabeled);
+      const groups = withUnlabeledGroup(withEnds(task, range(0, copied.from.length)), unlabeled);
       const expansion = buildExpansion(kernel, training.points, groups, terms);
       // A transformed copy is known by the row that it came from.
       const support = expansion.support.map((point) => copied.from[point - given.points.shape[0]] ?? point);

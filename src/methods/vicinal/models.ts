@@ -78,7 +78,7 @@ export interface InvariantState<L extends Label = Label> extends KernelClassifie
   readonly coverage: number;
 }
 
-/** Its support vectors include transformed and unlabelled rows, so it needs no transformation to predict. */
+/** Its support vectors include transformed and unlabeled rows, so it needs no transformation to predict. */
 export class InvariantSVCModel<L extends Label = Label> extends KernelClassifierModel<L, InvariantState<L>> {
   /** @internal */
   constructor(state: InvariantState<L>) {

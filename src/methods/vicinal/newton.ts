@@ -45,7 +45,7 @@ function standardise(all: DenseMatrix, rows: Int32Array, masses: Float64Array) {
   return { features, centre, spread };
 }
 
-/** The unlabelled rows of each decision function. A pair of classes takes those that the start gives to either. */
+/** The unlabeled rows of each decision function. A pair of classes takes those that the start gives to either. */
 function shareOut(
   training: Training,
   { multiClass, unlabeledWeight }: VicinalSettings,
@@ -83,10 +83,10 @@ export async function fitByNewton(
   let [iterations, objective] = [0, 0];
   for (const [f, groups] of sides.entries()) {
     if (!hasBothSides(groups)) continue;
-    const [labelled, extra] = [convex.terms[f].rows, unlabeled[f]];
-    const [n, rows] = [labelled.length, concatIndices([labelled, extra])];
+    const [labeled, extra] = [convex.terms[f].rows, unlabeled[f]];
+    const [n, rows] = [labeled.length, concatIndices([labeled, extra])];
     const masses = new Float64Array(rows.length).fill(options.unlabeledWeight / extra.length, n);
-    addScaled(masses.subarray(0, n), 1 / sum(gather(weights, labelled)), gather(weights, labelled));
+    addScaled(masses.subarray(0, n), 1 / sum(gather(weights, labeled)), gather(weights, labeled));
     const { features, centre, spread } = standardise(all, rows, masses);
     const slopes =
       share > 0 && rank > 0 && (await Slopes.open(session, kernel as SmoothKernel, points, rows, landmarks.rows));
@@ -126,9 +126,9 @@ export async function fitByNewton(
         })),
     });
     if (slopes) slopes.dispose();
-    if (new Set(labelled.map((_, t) => Number(dotRow(features, t, point.x) > 0))).size === 1)
+    if (new Set(labeled.map((_, t) => Number(dotRow(features, t, point.x) > 0))).size === 1)
       session.warn(
-        'A decision function puts all its labelled rows on one side. Lower the widths, or balance classWeight.',
+        'A decision function puts all its labeled rows on one side. Lower the widths, or balance classWeight.',
       );
     statuses.push(status);
     iterations += steps;

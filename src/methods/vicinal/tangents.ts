@@ -6,7 +6,7 @@ import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import { show } from '../../errors.js';
 import { nearestRows } from '../../solvers/neighbours.js';
-import { withUnlabelled } from '../unlabelled.js';
+import { withUnlabeled } from '../unlabeled.js';
 import type { Training } from './training.js';
 
 /** From a row to a slightly changed row with the same label. It gets a copy, which it may change and return. */
@@ -16,7 +16,7 @@ export type Transformation = (row: Float64Array) => ArrayLike<number>;
 export type Mover = (row: Float64Array, i: number) => void;
 
 export interface Tangents {
-  /** Labelled rows. */
+  /** Labeled rows. */
   readonly from: Int32Array;
   /** Positions in `points`. The changed copies come first, in the order in which they end `points`. */
   readonly to: Int32Array;
@@ -66,10 +66,10 @@ export async function withCopies(
     copies.data.set(row, t * width);
     await session.pause();
   }
-  return { training: { ...training, points: withUnlabelled(points, copies) }, tangents };
+  return { training: { ...training, points: withUnlabeled(points, copies) }, tangents };
 }
 
-/** Adds the steps from each labelled row to its nearest unlabelled ones. */
+/** Adds the steps from each labeled row to its nearest unlabeled ones. */
 export async function withLearned(
   session: Session,
   { kernel, points, rows, unlabeled, sampleWeights }: Training,

@@ -15,7 +15,7 @@ import { type Approximation, chooseLandmarks, type Landmarks, lowRankFeatures } 
 import { INDEFINITE_ADVICE, looksIndefinite, mayBeIndefinite } from '../definiteness.js';
 import type { FitOptions, Notify, Outcome } from '../estimator.js';
 import type { Term } from '../expansion.js';
-import { type ClassWeight, classWeightRule, type LabelledRows, toLabelledRows } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule, type LabeledRows, toLabeledRows } from '../labeled-rows.js';
 import { lowRankRules } from '../low-rank.js';
 import { dichotomies, type MultiClass } from '../multiclass.js';
 import { runSmo, type SmoOptions, type SmoSettings, smoOutcome, smoRules, toCosts } from '../svm/smo-fit.js';
@@ -27,7 +27,7 @@ import {
   signedGroups,
   toTerms,
 } from '../svm/two-class.js';
-import { withUnlabelled } from '../unlabelled.js';
+import { withUnlabeled } from '../unlabeled.js';
 
 export interface SharedOptions extends SmoOptions {
   /** The cost of a margin violation. Default: 1. */
@@ -63,16 +63,16 @@ export function sharedRules(): Rules<SharedSettings> {
   };
 }
 
-export interface UnlabelledFitOptions extends FitOptions {
+export interface UnlabeledFitOptions extends FitOptions {
   /** Rows without labels, with the columns of X. */
   unlabeled?: MatrixInput;
 }
 
-export interface Training<L extends Label = Label> extends LabelledRows<L> {
+export interface Training<L extends Label = Label> extends LabeledRows<L> {
   readonly kernel: Kernel<number>;
-  /** The rows of X, then the unlabelled ones, then any that the method has added. */
+  /** The rows of X, then the unlabeled ones, then any that the method has added. */
   readonly points: Matrix;
-  /** The labelled rows that have weight. */
+  /** The labeled rows that have weight. */
   readonly rows: Int32Array;
   readonly unlabeled: Int32Array;
   readonly costs: Float64Array;
@@ -102,12 +102,12 @@ export function toTraining<L extends Label>(
   input: MatrixInput,
   y: ArrayLike<L>,
   options: SharedSettings,
-  { sampleWeight, unlabeled }: UnlabelledFitOptions,
+  { sampleWeight, unlabeled }: UnlabeledFitOptions,
 ): Training<L> {
-  const data = toLabelledRows(input, y, sampleWeight, options.classWeight);
+  const data = toLabeledRows(input, y, sampleWeight, options.classWeight);
   const { X, weights } = data;
-  if (unlabeled !== undefined) refusePrecomputed(options.kernel, 'Unlabelled rows');
-  const points = unlabeled === undefined ? X : withUnlabelled(X, unlabeled);
+  if (unlabeled !== undefined) refusePrecomputed(options.kernel, 'Unlabeled rows');
+  const points = unlabeled === undefined ? X : withUnlabeled(X, unlabeled);
   return {
     ...data,
     kernel: resolveKernel(options.kernel, X, data.sampleWeights),
@@ -150,7 +150,7 @@ export function notDefinite(): GramianError {
 }
 
 /**
- * The kernel PCA map of all points, but for a rotation, which no plane can tell. Its landmarks are labelled and unlabelled
+ * The kernel PCA map of all points, but for a rotation, which no plane can tell. Its landmarks are labeled and unlabeled
  * rows. `copies` is how many matrices of its size the caller will hold.
  */
 export async function mapPoints(
@@ -176,7 +176,7 @@ export async function mapPoints(
   return { features, landmarks };
 }
 
-/** The groups of an expansion. Unlabelled rows go with the last class. */
-export function withUnlabelledGroup(groups: readonly Int32Array[], unlabeled: Int32Array): Int32Array[] {
+/** The groups of an expansion. Unlabeled rows go with the last class. */
+export function withUnlabeledGroup(groups: readonly Int32Array[], unlabeled: Int32Array): Int32Array[] {
   return groups.with(-1, concatIndices([groups[groups.length - 1], unlabeled]));
 }

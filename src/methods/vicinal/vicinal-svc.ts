@@ -19,15 +19,15 @@ import {
   sharedRules,
   type Training,
   toTraining,
-  type UnlabelledFitOptions,
-  withUnlabelledGroup,
+  type UnlabeledFitOptions,
+  withUnlabeledGroup,
 } from './training.js';
 import { meanWidth, neighbourDistances, toWidths } from './widths.js';
 
 interface OwnOptions {
   /**
    * `'smo'` minimises a convex form of the risk, `'newton'` the risk itself, and `'parzen'` the risk over all functions.
-   * Default: `'auto'`, which is `'newton'` if there are unlabelled rows, and else `'smo'`.
+   * Default: `'auto'`, which is `'newton'` if there are unlabeled rows, and else `'smo'`.
    */
   solver?: 'auto' | 'smo' | 'newton' | 'parzen';
   /** Whether each row's width follows its own distance to its nearest rows (the default), or the mean of those. */
@@ -36,11 +36,11 @@ interface OwnOptions {
   width?: number;
   /** From 0, margins in the kernel's feature space (the default), to 1, margins in the space of the rows. */
   inputMargin?: number;
-  /** What an unlabelled row costs: its chance to cross the boundary (the default), or its density on the boundary. */
+  /** What an unlabeled row costs: its chance to cross the boundary (the default), or its density on the boundary. */
   unlabeledLoss?: 'error' | 'density';
-  /** Of the unlabelled rows' mean loss, beside 1 for that of the labelled rows. Default: 1. */
+  /** Of the unlabeled rows' mean loss, beside 1 for that of the labeled rows. Default: 1. */
   unlabeledWeight?: number;
-  /** As a multiple of the labelled rows' mean width. Default: 1. */
+  /** As a multiple of the labeled rows' mean width. Default: 1. */
   unlabeledWidth?: number;
 }
 
@@ -48,7 +48,7 @@ export interface VicinalSVCOptions extends SharedOptions, OwnOptions {}
 
 export type VicinalSettings = SharedSettings & Required<OwnOptions>;
 
-export interface VicinalFitOptions extends UnlabelledFitOptions {
+export interface VicinalFitOptions extends UnlabeledFitOptions {
   /** The standard deviation of each row's position, or one for all, in the units of X. It replaces `vicinity` and `width`. */
   widths?: number | ArrayLike<number>;
 }
@@ -111,7 +111,7 @@ export class VicinalSVC implements Estimator<Label> {
     const { X, points, classes, candidates, classRows, unlabeled, weights } = training;
     const solver = options.solver === 'auto' ? (unlabeled.length > 0 ? 'newton' : 'smo') : options.solver;
     if (unlabeled.length > 0 && solver !== 'newton')
-      throw new GramianError('UNSUPPORTED', `The solver '${solver}' takes no unlabelled rows. Use 'newton'.`);
+      throw new GramianError('UNSUPPORTED', `The solver '${solver}' takes no unlabeled rows. Use 'newton'.`);
     let given = run.widths === undefined ? undefined : toWidths(run.widths, X.shape[0]);
     // The convex form needs only the widths' ratios.
     if (solver === 'smo' && options.vicinity === 'fixed') given ??= toWidths(1, X.shape[0]);
@@ -122,7 +122,7 @@ export class VicinalSVC implements Estimator<Label> {
       const solve = solver === 'newton' ? fitByNewton : options.inputMargin > 0 ? fitByRounds : fitConvex;
       const { outcome, terms } =
         solver === 'parzen' ? fitParzen(training) : await solve(session, training, widths, options, notify);
-      const expansion = buildExpansion(training.kernel, points, withUnlabelledGroup(classRows, unlabeled), terms);
+      const expansion = buildExpansion(training.kernel, points, withUnlabeledGroup(classRows, unlabeled), terms);
       if (solver !== 'parzen') return { outcome, expansion };
       const windows = { widths: gather(widths, expansion.support), masses: gather(weights, expansion.support) };
       return { outcome, expansion, windows };

@@ -6,7 +6,7 @@ import { openKernel } from '../../engine/kernel-operator.js';
 import type { Session } from '../../engine/session.js';
 import type { Kernel } from '../../kernels/kernel.js';
 import { resolveKernel } from '../../kernels/resolve.js';
-import type { LabelledRows } from '../../methods/labelled-rows.js';
+import type { LabeledRows } from '../../methods/labeled-rows.js';
 import { dichotomies } from '../../methods/multiclass.js';
 import { toCosts } from '../../methods/svm/smo-fit.js';
 import { hasBothSides, hingeFormulation, rowsOf, signedGroups } from '../../methods/svm/two-class.js';
@@ -26,7 +26,7 @@ export type Scorer = (columns: Int32Array) => Promise<Float64Array>;
 
 export interface SelectionTask {
   readonly session: Session;
-  readonly data: LabelledRows<Label> & { readonly X: DenseMatrix };
+  readonly data: LabeledRows<Label> & { readonly X: DenseMatrix };
   readonly kernel: Kernel;
   readonly C: number;
 }

@@ -3,7 +3,7 @@ import type { Label } from '../../data/labels.js';
 import { type DenseMatrix, range } from '../../data/matrix.js';
 import { gather, sum } from '../../data/vector.js';
 import type { Session } from '../../engine/session.js';
-import type { LabelledRows } from '../../methods/labelled-rows.js';
+import type { LabeledRows } from '../../methods/labeled-rows.js';
 
 /** How well a column's values tell one side from the other. Neither side is empty. */
 export type Filter = (inside: Float64Array, outside: Float64Array) => number;
@@ -53,7 +53,7 @@ export function columnDeviations(X: DenseMatrix): Float64Array {
 export async function filterScores(
   session: Session,
   X: DenseMatrix,
-  { codes, weights, classRows, candidates }: LabelledRows<Label>,
+  { codes, weights, classRows, candidates }: LabeledRows<Label>,
   filter: Filter,
 ): Promise<Float64Array> {
   const sides = Array.from(candidates.subarray(candidates.length === 2 ? 1 : 0), (c) => [

@@ -11,7 +11,7 @@ import type { Session } from '../../engine/session.js';
 import { GramianError } from '../../errors.js';
 import { type RunOptions, readFitOptions, refuseSampleWeight } from '../../methods/estimator.js';
 import { type HingeProblems, toHingeProblems } from '../../methods/hinge-problems.js';
-import { type LabelledRows, toLabelledRows } from '../../methods/labelled-rows.js';
+import { type LabeledRows, toLabeledRows } from '../../methods/labeled-rows.js';
 import { type AnyModel, Pipeline, type PipelineInput, PipelineModel } from '../../methods/pipeline.js';
 import { interceptOf } from '../../methods/svm/problem-options.js';
 import { SVC } from '../../methods/svm/svc.js';
@@ -28,7 +28,7 @@ export type FittedMachine = SolvedMachine & HingeProblem;
 export interface FittedSvc<L extends Label> extends HingeProblems {
   readonly session: Session;
   readonly model: SVCModel<L>;
-  readonly data: LabelledRows<L>;
+  readonly data: LabeledRows<L>;
   /** C times each row's weight; twice that for the squared hinge, whose solver halves the squares. */
   readonly costs: Float64Array;
   readonly isSquared: boolean;
@@ -76,7 +76,7 @@ async function toModel<L extends Label>(
 }
 
 /** The support vectors' classes and lengths tell other rows from the model's own. */
-function expectOwnRows({ state, nFeatures }: SVCModel, { X, classes, codes }: LabelledRows<Label>): void {
+function expectOwnRows({ state, nFeatures }: SVCModel, { X, classes, codes }: LabeledRows<Label>): void {
   const { support, supportVectors, groupSizes, kernel } = state.expansion;
   if (JSON.stringify(classes) !== JSON.stringify(state.classes)) throw notItsRows();
   if (!isCsr(X) && X.shape[1] !== nFeatures) throw notItsRows();
@@ -109,7 +109,7 @@ export async function withFittedSvc<L extends Label, T>(
   const { C, classWeight, loss } = model.options as Partial<SVC['options']>;
   if (C === undefined || model.report.objective === undefined)
     throw new GramianError('UNSUPPORTED', `${owner} needs C and the training rows, which an imported model lacks.`);
-  const data = toLabelledRows(rows, given[2], undefined, classWeight);
+  const data = toLabeledRows(rows, given[2], undefined, classWeight);
   expectOwnRows(model, data);
   const n = data.X.shape[0];
   const isSquared = loss === 'squared-hinge';

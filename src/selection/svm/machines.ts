@@ -4,7 +4,7 @@ import { gather, gatherIndices, indicesWhere, maxAbs } from '../../data/vector.j
 import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
 import { type HingeProblems, toHingeProblems } from '../../methods/hinge-problems.js';
-import type { LabelledRows } from '../../methods/labelled-rows.js';
+import type { LabeledRows } from '../../methods/labeled-rows.js';
 import type { MultiClass } from '../../methods/multiclass.js';
 import { withRidge } from '../../solvers/kernel-blocks.js';
 import type { HingeProblem, Plane } from '../../solvers/squared-hinge/loss.js';
@@ -46,7 +46,7 @@ export class Machines {
 
   constructor(
     private readonly session: Session,
-    data: LabelledRows<Label>,
+    data: LabeledRows<Label>,
     multiClass: MultiClass,
     isHeldOut: (row: number) => boolean = () => false,
     /** Of the optimality conditions. The relative gap is about its square. */

@@ -14,7 +14,7 @@ import {
   refuseSampleWeight,
   runFit,
 } from '../../methods/estimator.js';
-import { type ClassWeight, classWeightRule, toLabelledRows } from '../../methods/labelled-rows.js';
+import { type ClassWeight, classWeightRule, toLabeledRows } from '../../methods/labeled-rows.js';
 import { SVC } from '../../methods/svm/svc.js';
 import { SVCModel } from '../../methods/svm/svc-model.js';
 import {
@@ -88,7 +88,7 @@ async function select(
   fit: FitOptions,
 ): Promise<FeatureSelection> {
   refuseSampleWeight(owner, fit);
-  const data = toLabelledRows(input, y, undefined, settings.classWeight);
+  const data = toLabeledRows(input, y, undefined, settings.classWeight);
   const [n, d] = data.X.shape;
   const { nFeaturesToSelect: wanted = Math.ceil(d / 2), criterion, kernel, C } = settings;
   if (wanted > d) throw invalidOption(`${owner}: nFeaturesToSelect`, `at most the number of columns, ${d}`, wanted);
@@ -118,8 +118,9 @@ async function select(
 /** Passes on the progress of a stage that takes the work from `first` to `last`. */
 function stage(fit: FitOptions, first: number, last: number, began: number): FitOptions {
   const { signal, engine, sampleWeight, onProgress } = fit;
-  const passOn = ({ fraction, iterations }: Progress): void =>
+  const passOn = ({ fraction, iterations, ...objectives }: Progress): void =>
     onProgress?.({
+      ...(last === 1 && objectives),
       fraction: first + (last - first) * fraction,
       iterations,
       seconds: (performance.now() - began) / 1000,

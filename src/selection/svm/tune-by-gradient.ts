@@ -12,7 +12,7 @@ import type { Kernel } from '../../kernels/kernel.js';
 import { resolveKernel } from '../../kernels/resolve.js';
 import { type FitOptions, type Outcome, readFitOptions, refuseSampleWeight, runFit } from '../../methods/estimator.js';
 import { buildExpansion } from '../../methods/expansion.js';
-import { type LabelledRows, toLabelledRows } from '../../methods/labelled-rows.js';
+import { type LabeledRows, toLabeledRows } from '../../methods/labeled-rows.js';
 import { Pipeline, type PipelineInput, PipelineModel } from '../../methods/pipeline.js';
 import { toCosts, warnIfIndefinite } from '../../methods/svm/smo-fit.js';
 import { SVC } from '../../methods/svm/svc.js';
@@ -96,7 +96,7 @@ function rescaled(scaling: Scaling | undefined, scales: readonly number[], X: Ma
 
 /** Its model takes the rows times the tuned scales. */
 async function tuneOnRows<L extends Label>(
-  data: LabelledRows<L>,
+  data: LabeledRows<L>,
   settings: Settings,
   fit: FitOptions,
 ): Promise<GradientTuning<L> & { model: SVCModel<L> }> {
@@ -163,13 +163,13 @@ export async function tuneByGradient<L extends Label>(
   const isTabular = isTable(X) || isRecords(X);
   const { kernel, scale = isTabular && kernel.type !== 'precomputed' ? 'standard' : 'none' } = settings;
   let result!: GradientTuning<L>;
-  let data!: LabelledRows<L>;
+  let data!: LabeledRows<L>;
   const tuner = {
     method: 'svc',
     task: 'classification',
     options: { kernel },
     async fit(rows: MatrixInput): Promise<SVCModel<L>> {
-      data = toLabelledRows(rows, y, undefined, settings.classWeight);
+      data = toLabeledRows(rows, y, undefined, settings.classWeight);
       result = await tuneOnRows(data, settings, settings);
       return result.model as SVCModel<L>;
     },

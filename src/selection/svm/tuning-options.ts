@@ -7,7 +7,7 @@ import { seededRandom, shuffle } from '../../data/random.js';
 import type { ScaleName } from '../../data/scaling.js';
 import { type Kernel, type KernelInput, toKernel } from '../../kernels/kernel.js';
 import type { FitOptions } from '../../methods/estimator.js';
-import { type ClassWeight, classWeightRule, type LabelledRows } from '../../methods/labelled-rows.js';
+import { type ClassWeight, classWeightRule, type LabeledRows } from '../../methods/labeled-rows.js';
 import { isScalable } from './scaled-kernel.js';
 
 export interface GradientTuningOptions extends Omit<FitOptions, 'sampleWeight'> {
@@ -82,7 +82,7 @@ export function toGroups(over: NonNullable<Settings['over']>, kernel: Kernel, wi
 }
 
 /** The same share of each class, which keeps at least one row to train on. */
-export function holdOut({ classRows }: LabelledRows<Label>, { validationFraction, seed }: Settings): Set<number> {
+export function holdOut({ classRows }: LabeledRows<Label>, { validationFraction, seed }: Settings): Set<number> {
   const random = seededRandom(seed);
   const held = classRows.flatMap((rows) => {
     const size = Math.min(rows.length - 1, Math.round(validationFraction * rows.length));

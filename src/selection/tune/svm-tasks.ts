@@ -4,7 +4,7 @@ import type { Matrix } from '../../data/matrix.js';
 import { indicesWhere } from '../../data/vector.js';
 import type { Task } from '../../methods/estimator.js';
 import type { Term } from '../../methods/expansion.js';
-import { toLabelledRows } from '../../methods/labelled-rows.js';
+import { toLabeledRows } from '../../methods/labeled-rows.js';
 import { byPairs, chooseClass, dichotomies, scoresByClass } from '../../methods/multiclass.js';
 import { toCosts } from '../../methods/svm/smo-fit.js';
 import { type ClassifierSettings, feasibleNuFormulation } from '../../methods/svm/svc.js';
@@ -62,10 +62,10 @@ function trainingWeights({ weights, heldOut }: FoldPlan): Float64Array[] {
 
 function classification(options: SvmOptions, X: Matrix, plan: FoldPlan): Omit<FoldedTask, 'kind' | 'families'> {
   const { multiClass, nu, classWeight } = options;
-  const { classes, classRows } = toLabelledRows(X, plan.labels, plan.weights, classWeight);
+  const { classes, classRows } = toLabeledRows(X, plan.labels, plan.weights, classWeight);
   const sides = dichotomies(classes.length, multiClass);
   const folds = trainingWeights(plan).map((weights) => {
-    const data = toLabelledRows(X, plan.labels, weights, classWeight);
+    const data = toLabeledRows(X, plan.labels, weights, classWeight);
     const own = sides.map((dichotomy) => signedGroups(dichotomy, (c) => [data.classRows[c]]));
     const formulation =
       nu === undefined ? hingeFormulation(toCosts(1, data.weights)) : feasibleNuFormulation(nu, data, own, sides);

@@ -149,7 +149,7 @@ export async function tune(...args: unknown[]): Promise<Tuning> {
   if (trials > MAX_CANDIDATES) throw invalidOption('tune: trials', `at most ${MAX_CANDIDATES}`, trials);
   const judge = new Judge(base, X, y, { ...settings, pipeline });
   const spread = base.task === 'regression' ? toTargets(y as ArrayLike<number>, judge.plan.weights).spread : undefined;
-  const isUnlabelled = base.task === 'novelty' && !y;
+  const isUnlabeled = base.task === 'novelty' && !y;
   const shared = sharesKernelValues(base, settings.scoring);
   let told = { fraction: 0, at: -Infinity };
   const onShare: OnShare = (share) => {
@@ -158,9 +158,9 @@ export async function tune(...args: unknown[]): Promise<Tuning> {
     onProgress({ fraction: told.fraction, iterations: judge.history.length, seconds: told.at });
   };
 
-  const usual = judge.takesTable || (isUnlabelled && !givenSpace) ? 'standard' : 'none';
+  const usual = judge.takesTable || (isUnlabeled && !givenSpace) ? 'standard' : 'none';
   const asked =
-    givenScale ?? pipeline?.scale ?? (takesKernelValues(base) ? 'none' : givenSpace || isUnlabelled ? usual : 'auto');
+    givenScale ?? pipeline?.scale ?? (takesKernelValues(base) ? 'none' : givenSpace || isUnlabeled ? usual : 'auto');
   if (takesKernelValues(base) && asked !== 'none')
     throw invalidOption('tune: scale', "'none' with a precomputed kernel, whose values are not features", asked);
   onShare(0);
@@ -174,7 +174,7 @@ export async function tune(...args: unknown[]): Promise<Tuning> {
     search === 'random'
       ? drawFrom(givenSpace ?? asIntervals(space), trials, seededRandom(settings.seed))
       : gridOf(space);
-  const isAutomatic = search === 'auto' && !givenSpace && !isUnlabelled;
+  const isAutomatic = search === 'auto' && !givenSpace && !isUnlabeled;
   const halves = search === 'halving' || (isAutomatic && judge.rowCount > HALVING_ROWS[shared ? 'shared' : 'separate']);
   const refines = isAutomatic && shared && !halves;
   const searching = within(onShare, STAGES.scaling, refines ? STAGES.search : STAGES.refinement);
@@ -183,7 +183,7 @@ export async function tune(...args: unknown[]): Promise<Tuning> {
     : await judge.judge(points.map(create), judge.rowCount, searching);
   if (refines) judged = await refine(judge, judged, create, within(onShare, STAGES.search, STAGES.refinement));
 
-  const best = (isUnlabelled ? tightestConsistent : bestOf)(judge, judged);
+  const best = (isUnlabeled ? tightestConsistent : bestOf)(judge, judged);
   const { candidate, trial } = best;
   if (trial.score === undefined)
     throw new GramianError(judge.failure?.code ?? 'INVALID_DATA', `Every candidate failed. ${trial.error}`, {

@@ -5,8 +5,8 @@
 import { type Matrix, range } from '../../data/matrix.js';
 import { type Random, seededRandom } from '../../data/random.js';
 import { dot } from '../../data/vector.js';
-import { type DescentRound, SHRINK_SHARE } from '../../engine/descent-operations.js';
-import { openDescent } from '../../engine/descent-routines.js';
+import { type CoordinateRound, SHRINK_SHARE } from '../../engine/coordinate-operations.js';
+import { openCoordinateDescent } from '../../engine/coordinate-routines.js';
 import type { Session } from '../../engine/session.js';
 import { relativeGap } from '../status.js';
 import {
@@ -38,7 +38,7 @@ class Run {
   /** The dual objective by the running w, which rounding may have moved from X'(sign alpha). */
   estimate = 0;
   idleRounds = 0;
-  round: DescentRound;
+  round: CoordinateRound;
   #visits = 0;
   readonly #random: Random;
 
@@ -75,7 +75,7 @@ class Run {
     this.round = { ...this.round, ...this.#plan(this.#contenders()) };
   }
 
-  #plan(active: Int32Array): Pick<DescentRound, 'active' | 'seed' | 'gapGoal' | 'maxVisits'> {
+  #plan(active: Int32Array): Pick<CoordinateRound, 'active' | 'seed' | 'gapGoal' | 'maxVisits'> {
     const { tolerance, maxSteps } = this.options;
     const n = this.problem.signs.length;
     return {
@@ -121,7 +121,11 @@ export async function solveByCoordinateDescent(
   const affordable = Math.max(1, Math.floor(session.spareBytes / (8 * bytesEach)));
   const width = Math.min(signs.length, PROBLEMS_A_THREAD * session.settings.threads, affordable);
   const release = session.reserve(width * bytesEach, 'Coordinate descent');
-  const { descend, dispose } = await openDescent(session, { X, ...shared, squared: shared.power === 2 }, width);
+  const { descend, dispose } = await openCoordinateDescent(
+    session,
+    { X, ...shared, squared: shared.power === 2 },
+    width,
+  );
   const solutions: MarginSolution[] = [];
 
   async function isOver(run: Run): Promise<boolean> {

@@ -1,7 +1,7 @@
 import { isList } from '../../../data/input.js';
 import { count, integer, invalidOption, oneOf, positive, type Rule, readOptions, rule } from '../../../data/options.js';
 import { type BankOptions, type BankSettings, bankRules } from '../../../kernels/bank.js';
-import { type ClassWeight, classWeightRule } from '../../labelled-rows.js';
+import { type ClassWeight, classWeightRule } from '../../labeled-rows.js';
 import type { MultiClass } from '../../multiclass.js';
 import type { TieRule } from './switches.js';
 

@@ -6,7 +6,7 @@ import { type BankFitOptions, readBankFitOptions, runBankFit } from '../../bank/
 import { separatelyWeighted } from '../../bank/state.js';
 import type { Estimator, Outcome } from '../../estimator.js';
 import { buildExpansion, type Expansion } from '../../expansion.js';
-import { toLabelledRows } from '../../labelled-rows.js';
+import { toLabeledRows } from '../../labeled-rows.js';
 import { dichotomies } from '../../multiclass.js';
 import { toCosts } from '../../svm/smo-fit.js';
 import { hasBothSides, hingeFormulation, rowsOf, signedGroups, toTerms } from '../../svm/two-class.js';
@@ -66,7 +66,7 @@ export class SampleAdaptiveMKL implements Estimator<Label> {
     const { method, options } = this;
     const { multiClass } = options;
     const fit = readBankFitOptions(fitOptions);
-    const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
+    const data = toLabeledRows(input, y, fit.sampleWeight, options.classWeight);
     const { X, classes, classRows, candidates } = data;
     const costs = toCosts(options.C, data.weights);
     const problems = dichotomies(classes.length, multiClass).map((sides) => signedGroups(sides, (c) => [classRows[c]]));

@@ -6,7 +6,7 @@ import { assignFolds } from '../../../data/folds.js';
 import type { Label } from '../../../data/labels.js';
 import { seededRandom } from '../../../data/random.js';
 import { indicesWhere, sum } from '../../../data/vector.js';
-import type { LabelledRows } from '../../labelled-rows.js';
+import type { LabeledRows } from '../../labeled-rows.js';
 import { byPairs, chooseClass, dichotomies } from '../../multiclass.js';
 import { hasBothSides, signedGroups } from '../../svm/two-class.js';
 import { alternate, firstRound } from './alternate.js';
@@ -25,7 +25,7 @@ const MAX_ROWS = 1000;
 /** `onShare` is told how much of the work is done, from 0 to 1. */
 export async function validateSwitches(
   training: Training,
-  { classes, classRows, codes, weights, candidates }: LabelledRows<Label>,
+  { classes, classRows, codes, weights, candidates }: LabeledRows<Label>,
   limits: readonly number[],
   onShare: (share: number) => void,
 ): Promise<Validation[]> {

@@ -24,7 +24,7 @@ import { type BankFitOptions, readBankFitOptions, runBankFit } from '../../bank/
 import { INDEFINITE_ADVICE } from '../../definiteness.js';
 import type { Estimator } from '../../estimator.js';
 import { buildExpansion } from '../../expansion.js';
-import { type ClassWeight, classWeightRule, toLabelledRows } from '../../labelled-rows.js';
+import { type ClassWeight, classWeightRule, toLabeledRows } from '../../labeled-rows.js';
 import { toCosts, warnIfIndefinite } from '../../svm/smo-fit.js';
 import { type ClassScores, classScores } from '../class-scores.js';
 
@@ -118,7 +118,7 @@ export class MulticlassMKL implements Estimator<Label> {
   ): Promise<MulticlassMKLModel<L>> {
     const { method, options } = this;
     const fit = readBankFitOptions(fitOptions);
-    const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
+    const data = toLabeledRows(input, y, fit.sampleWeight, options.classWeight);
     const { X, classes, candidates } = data;
     const scores = classScores(data);
     const { rows } = scores;

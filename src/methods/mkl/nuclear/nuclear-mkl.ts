@@ -9,7 +9,7 @@ import { precisionOf, SvmSolver } from '../../../solvers/kernel-weights/svm-prob
 import { type BankFitOptions, readBankFitOptions, runBankFit } from '../../bank/fit.js';
 import type { Estimator } from '../../estimator.js';
 import { buildExpansion } from '../../expansion.js';
-import { type ClassWeight, classWeightRule, toLabelledRows } from '../../labelled-rows.js';
+import { type ClassWeight, classWeightRule, toLabeledRows } from '../../labeled-rows.js';
 import { dichotomies, type MultiClass } from '../../multiclass.js';
 import { toCosts, warnIfIndefinite } from '../../svm/smo-fit.js';
 import { hasBothSides, hingeFormulation, signedGroups, toTerms } from '../../svm/two-class.js';
@@ -72,7 +72,7 @@ export class NuclearMKL implements Estimator<Label> {
     const { method, options } = this;
     const { multiClass, linearTerms, solver } = options;
     const fit = readBankFitOptions(fitOptions);
-    const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
+    const data = toLabeledRows(input, y, fit.sampleWeight, options.classWeight);
     const { X, classes, classRows, candidates } = data;
     const formulation = hingeFormulation(toCosts(options.C, data.weights));
     const problems = dichotomies(classes.length, multiClass).map((sides) => signedGroups(sides, (c) => [classRows[c]]));

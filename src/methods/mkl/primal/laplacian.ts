@@ -1,4 +1,4 @@
-/** LapMKL: each kernel's function also pays for varying along the graph of labelled and unlabelled rows. */
+/** LapMKL: each kernel's function also pays for varying along the graph of labeled and unlabeled rows. */
 import { type Matrix, range } from '../../../data/matrix.js';
 import { nonZeroPositions } from '../../../data/vector.js';
 import { openBank } from '../../../engine/bank/open.js';
@@ -24,8 +24,8 @@ export interface LearnedOnGraph extends Learned {
   readonly planesByKernel?: readonly Learned['planes'][];
 }
 
-const PURPOSE = 'Learning from unlabelled rows';
-const ADVICE = 'Give a sample of the unlabelled rows, or none: without them primal-mkl stores no matrix.';
+const PURPOSE = 'Learning from unlabeled rows';
+const ADVICE = 'Give a sample of the unlabeled rows, or none: without them primal-mkl stores no matrix.';
 
 /** The problem on all n rows, of which those that it lacked have no cost. */
 function overAllRows(problem: HingeProblem, n: number): HingeProblem {
@@ -57,11 +57,11 @@ async function withOwnCoefficients(
   settings: GraphSettings,
   problems: readonly HingeProblem[],
   X: Matrix,
-  labelled: number,
+  labeled: number,
 ): Promise<LearnedOnGraph> {
   const { session, bank, kernels, notify } = context;
-  const width = bank.size * labelled;
-  session.reserve(graphKernelBytes(X.shape[0]) + 8 * labelled * width, PURPOSE, ADVICE);
+  const width = bank.size * labeled;
+  session.reserve(graphKernelBytes(X.shape[0]) + 8 * labeled * width, PURPOSE, ADVICE);
   const graph = await neighbourGraph(session, X, settings.nNeighbors);
   const deformer = await graphDeformer(session, graph, settings.graphWeight / settings.alpha);
   const deform = async (m: number): Promise<GraphKernel> => {
@@ -71,17 +71,16 @@ async function withOwnCoefficients(
     throw new GramianError('NOT_POSITIVE_DEFINITE', message);
   };
 
-  const data = new Float64Array(labelled * width);
+  const data = new Float64Array(labeled * width);
   for (let m = 0; m < bank.size; m++) {
-    const block = await (await deform(m)).leadingBlock(labelled);
-    for (let i = 0; i < labelled; i++)
-      data.set(block.subarray(i * labelled, (i + 1) * labelled), i * width + m * labelled);
+    const block = await (await deform(m)).leadingBlock(labeled);
+    for (let i = 0; i < labeled; i++) data.set(block.subarray(i * labeled, (i + 1) * labeled), i * width + m * labeled);
     notify(() => ({ fraction: (m + 1) / bank.size / 2, iterations: 0 }));
   }
   const tables = kernels.map(
-    ({ name }, m): BankKernel => ({ name, kernel: { type: 'precomputed' }, factor: 1, firstColumn: m * labelled }),
+    ({ name }, m): BankKernel => ({ name, kernel: { type: 'precomputed' }, factor: 1, firstColumn: m * labeled }),
   );
-  const deformedBank = await openBank(session, tables, { data, shape: [labelled, width] });
+  const deformedBank = await openBank(session, tables, { data, shape: [labeled, width] });
   const { weights, planes, outcome } = await learn({ ...context, bank: deformedBank }, settings, problems);
 
   const [rows, kept] = [range(0, X.shape[0]), nonZeroPositions(weights)];
@@ -105,15 +104,15 @@ async function withOwnCoefficients(
   return { weights, outcome, planes: means, planesByKernel };
 }
 
-/** The bank is over all rows of X, of which the first `labelled` have labels. */
+/** The bank is over all rows of X, of which the first `labeled` have labels. */
 export function learnOnGraph(
   context: BankFit,
   settings: GraphSettings,
   problems: readonly HingeProblem[],
   X: Matrix,
-  labelled: number,
+  labeled: number,
 ): Promise<LearnedOnGraph> {
   return settings.solver === 'alternating'
     ? withSharedCoefficients(context, settings, problems, X)
-    : withOwnCoefficients(context, settings, problems, X, labelled);
+    : withOwnCoefficients(context, settings, problems, X, labeled);
 }

@@ -53,7 +53,7 @@ export class PrimalMKLModel<L extends Label = Label> extends BankClassifierModel
     return new PrimalMKLModel(state);
   }
 
-  /** The number of support vectors in each class. Unlabelled ones follow those. */
+  /** The number of support vectors in each class. Unlabeled ones follow those. */
   override get nSupport(): readonly number[] {
     const { expansion, unlabeledSupport, classes } = this.state;
     return this.derived('nSupport', () =>

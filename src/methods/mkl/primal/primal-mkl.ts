@@ -15,10 +15,10 @@ import { type BankFitOptions, readBankFitOptions, runBankFit } from '../../bank/
 import { checkedLater, type Estimator, refuseSampleWeight } from '../../estimator.js';
 import { buildExpansion } from '../../expansion.js';
 import { toHingeProblems } from '../../hinge-problems.js';
-import { type ClassWeight, classWeightRule, toLabelledRows } from '../../labelled-rows.js';
+import { type ClassWeight, classWeightRule, toLabeledRows } from '../../labeled-rows.js';
 import type { MultiClass } from '../../multiclass.js';
 import { warnIfIndefinite } from '../../svm/smo-fit.js';
-import { withUnlabelled } from '../../unlabelled.js';
+import { withUnlabeled } from '../../unlabeled.js';
 import { type GraphSettings, type LearnedOnGraph, learnOnGraph } from './laplacian.js';
 import { PrimalMKLModel, splitRows } from './model.js';
 import { learn } from './supervised.js';
@@ -32,9 +32,9 @@ export interface PrimalMKLOptions extends BankOptions {
   tol?: number;
   /** Updates of the weights. Default: 1000. */
   maxIter?: number;
-  /** With unlabelled rows: the weight of the squared differences between neighbours. Default: 0.001. */
+  /** With unlabeled rows: the weight of the squared differences between neighbours. Default: 0.001. */
   graphWeight?: number;
-  /** With unlabelled rows: the nearest rows that each row is joined to. Default: 10. */
+  /** With unlabeled rows: the nearest rows that each row is joined to. Default: 10. */
   nNeighbors?: number;
   classWeight?: ClassWeight;
   /** One-against-one (the default) or one-against-rest. All two-class problems share the weights. */
@@ -46,7 +46,7 @@ export interface PrimalMKLFitOptions extends BankFitOptions {
   unlabeled?: MatrixInput;
 }
 
-/** Multiple kernel learning with the squared hinge, solved in the primal. It can learn from unlabelled rows too. */
+/** Multiple kernel learning with the squared hinge, solved in the primal. It can learn from unlabeled rows too. */
 export class PrimalMKL implements Estimator<Label> {
   readonly method = 'primal-mkl';
   readonly task = 'classification';
@@ -75,28 +75,28 @@ export class PrimalMKL implements Estimator<Label> {
     const { method, options } = this;
     const { multiClass } = options;
     const fit = readBankFitOptions<Pick<PrimalMKLFitOptions, 'unlabeled'>>(fitOptions, { unlabeled: checkedLater });
-    const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
+    const data = toLabeledRows(input, y, fit.sampleWeight, options.classWeight);
     const { classes, candidates } = data;
-    const [labelled, features] = data.X.shape;
+    const [labeled, features] = data.X.shape;
     if (fit.unlabeled !== undefined) {
-      refuseSampleWeight('PrimalMKL with unlabelled rows', fit);
+      refuseSampleWeight('PrimalMKL with unlabeled rows', fit);
       if (isPrecomputedBank(options))
         throw new GramianError(
           'UNSUPPORTED',
-          'The graph of unlabelled rows needs features, and precomputed kernels have none.',
+          'The graph of unlabeled rows needs features, and precomputed kernels have none.',
         );
     }
-    const X = fit.unlabeled === undefined ? data.X : withUnlabelled(data.X, fit.unlabeled);
+    const X = fit.unlabeled === undefined ? data.X : withUnlabeled(data.X, fit.unlabeled);
     const hasGraph = fit.unlabeled !== undefined && options.graphWeight > 0;
     const { problems, termsOf } = toHingeProblems(data, multiClass, options.alpha);
     const groups = rowsByClass(data.codes, classes.length);
-    groups.push(concatIndices([groups.pop() as Int32Array, range(labelled, X.shape[0])]));
+    groups.push(concatIndices([groups.pop() as Int32Array, range(labeled, X.shape[0])]));
 
     const rowWeights = fit.unlabeled === undefined ? data.sampleWeights : undefined;
     const fitted = await runBankFit(options, { X, weights: rowWeights }, fit, async (context) => {
       const { session, kernels, bank } = context;
       const { outcome, weights, planes, planesByKernel }: LearnedOnGraph = hasGraph
-        ? await learnOnGraph(context, options, problems, X, labelled)
+        ? await learnOnGraph(context, options, problems, X, labeled)
         : await learn(context, options, problems);
       const kernel = mixedKernel(kernels, weights);
       await warnIfIndefinite(session, kernel, bank.mix(weights), concatIndices(data.classRows));
@@ -108,7 +108,7 @@ export class PrimalMKL implements Estimator<Label> {
         outcome,
         bank: { kernels, weights },
         expansion: { ...all, coefficients, intercept: all.intercept.slice(0, terms.length) },
-        unlabeledSupport: all.support.filter((row) => row >= labelled).length,
+        unlabeledSupport: all.support.filter((row) => row >= labeled).length,
         ...(planesByKernel && { ownCoefficients }),
       };
     });

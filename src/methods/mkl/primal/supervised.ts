@@ -1,4 +1,4 @@
-/** The two solvers for weights and coefficients, on a bank over the labelled rows. */
+/** The two solvers for weights and coefficients, on a bank over the labeled rows. */
 import type { BankOperator } from '../../../engine/bank/operations.js';
 import { newtonStep } from '../../../solvers/kernel-weights/newton.js';
 import { optimiseWeights } from '../../../solvers/kernel-weights/optimise.js';

@@ -11,7 +11,7 @@ import {
   rule,
 } from '../../../data/options.js';
 import { type Kernel, type KernelInput, toKernel } from '../../../kernels/kernel.js';
-import { type ClassWeight, classWeightRule } from '../../labelled-rows.js';
+import { type ClassWeight, classWeightRule } from '../../labeled-rows.js';
 import type { MultiClass } from '../../multiclass.js';
 
 export interface RobustSVCOptions {

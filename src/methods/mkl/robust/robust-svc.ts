@@ -13,7 +13,7 @@ import { solveFss } from '../../../solvers/uncertain-kernel/fss.js';
 import type { UncertainProblem, UncertainSolution } from '../../../solvers/uncertain-kernel/problem.js';
 import { type Estimator, type FitOptions, readFitOptions, runFit } from '../../estimator.js';
 import { buildExpansion } from '../../expansion.js';
-import { toLabelledRows } from '../../labelled-rows.js';
+import { toLabeledRows } from '../../labeled-rows.js';
 import { dichotomies } from '../../multiclass.js';
 import { toCosts, warnIfIndefinite } from '../../svm/smo-fit.js';
 import { hasBothSides, hingeFormulation, rowsOf, signedGroups, toTerms } from '../../svm/two-class.js';
@@ -59,7 +59,7 @@ export class RobustSVC implements Estimator<Label> {
     const { method, options } = this;
     const { multiClass } = options;
     const fit = readFitOptions(fitOptions);
-    const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
+    const data = toLabeledRows(input, y, fit.sampleWeight, options.classWeight);
     const { X, classes, classRows, candidates, sampleWeights } = data;
     const [rowCount, features] = X.shape;
     const kernels = kernelsFor(options, X, sampleWeights);

@@ -23,7 +23,7 @@ import { solveByAveraging, zeroSolution } from '../../../solvers/dual-averaging/
 import { type BankFitOptions, readBankFitOptions, runBankFit } from '../../bank/fit.js';
 import type { Estimator } from '../../estimator.js';
 import { buildExpansion } from '../../expansion.js';
-import { type ClassWeight, classWeightRule, type LabelledRows, toLabelledRows } from '../../labelled-rows.js';
+import { type ClassWeight, classWeightRule, type LabeledRows, toLabeledRows } from '../../labeled-rows.js';
 import { toCosts, warnIfIndefinite } from '../../svm/smo-fit.js';
 import { classScores } from '../class-scores.js';
 import { lossFor } from './losses.js';
@@ -75,7 +75,7 @@ function centreOf(rows: Int32Array, shares: Float64Array): RowVector {
 }
 
 /** What a class can gain from a kernel is in proportion to its share, and what noise can gain to 1 / sqrt(N). */
-function defaultAlphaRatio({ weights, classRows, candidates }: LabelledRows<Label>, n: number): number {
+function defaultAlphaRatio({ weights, classRows, candidates }: LabeledRows<Label>, n: number): number {
   const rarest = Math.min(...Array.from(candidates, (c) => sum(gather(weights, classRows[c]))));
   return rarest / sum(weights) / Math.sqrt(Math.max(n, sum(weights)));
 }
@@ -113,7 +113,7 @@ export class UfoMKL implements Estimator<Label> {
   ): Promise<UfoMKLModel<L>> {
     const { method, options } = this;
     const fit = readBankFitOptions(fitOptions);
-    const data = toLabelledRows(input, y, fit.sampleWeight, options.classWeight);
+    const data = toLabeledRows(input, y, fit.sampleWeight, options.classWeight);
     const { X, classes, candidates } = data;
     const { rows, targets, count: width, toTerms } = classScores(data);
     const n = rows.length;

@@ -1,8 +1,8 @@
-// Dual coordinate descent: the twin of reference/descent.ts. This file is the entry of a binary of its own, which shares
+// Dual coordinate descent: the twin of reference/coordinates.ts. This file is the entry of a binary of its own, which shares
 // the heap with that of index.ts and so must have no constants in memory.
 import { entry, madd, sumLanes, zero } from './vector';
 
-// The words of a task, as cpu/descent.ts writes them. Dense rows have no indices, and rows of ones no values.
+// The words of a task, as cpu/coordinates.ts writes them. Dense rows have no indices, and rows of ones no values.
 const VALUES = 0;
 const INDICES = 1;
 const INDPTR = 2;

@@ -6,7 +6,7 @@ import { EigenvalueDecomposition, inverse, Matrix } from 'ml-matrix';
 import { describe, expect, test } from 'vitest';
 import { loadRows } from '../../reproduce/data.js';
 import { mean, range, repeat, take } from '../../reproduce/protocol.js';
-import { errorAfterQueries, twoGaussians } from '../../reproduce/unlabelled-toys.js';
+import { errorAfterQueries, twoGaussians } from '../../reproduce/unlabeled-toys.js';
 import { root } from '../../scripts/project.js';
 import { decodeContainer, encodeContainer } from '../../src/data/container.ts';
 import {
@@ -145,7 +145,7 @@ describe('cluster kernels', () => {
     expect(await scoreWith(16)).toBeLessThan(0.9);
   });
 
-  test('a precomputed kernel works without unlabelled rows, and bad input is named', async () => {
+  test('a precomputed kernel works without unlabeled rows, and bad input is named', async () => {
     const K = gram(kernelOf(kernel), X);
     const precomputed = new ClusterSVC({ kernel: 'precomputed' });
     expect(await (await precomputed.fit(K, y)).predict(K)).toEqual(
@@ -170,7 +170,7 @@ describe('cluster kernels', () => {
     expect(await model.score(rows, data.y)).toBe(accuracy);
   });
 
-  test.skipIf(!hasData)('on USPS, 40 labels go further with 960 unlabelled rows', async () => {
+  test.skipIf(!hasData)('on USPS, 40 labels go further with 960 unlabeled rows', async () => {
     const digits = take(await loadRows('usps.test.libsvm', { width: 256 }), range(1000));
     const labels = digits.y.map((digit) => digit > 4);
     const errorOf = async (options) => {

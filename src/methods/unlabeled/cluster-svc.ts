@@ -22,11 +22,11 @@ import {
   runFit,
 } from '../estimator.js';
 import { buildExpansion, type Term } from '../expansion.js';
-import { type ClassWeight, classWeightRule, type LabelledRows, toLabelledRows } from '../labelled-rows.js';
+import { type ClassWeight, classWeightRule, type LabeledRows, toLabeledRows } from '../labeled-rows.js';
 import { chooseClass, dichotomies, type MultiClass } from '../multiclass.js';
 import { runSmo, smoOutcome, toCosts } from '../svm/smo-fit.js';
 import { hasBothSides, hingeFormulation, signedGroups, toTerms } from '../svm/two-class.js';
-import { withUnlabelled } from '../unlabelled.js';
+import { withUnlabeled } from '../unlabeled.js';
 import { affinities, type ClusterOptions, type ClusterSettings, clusterRules, similarityOf } from './cluster-kernel.js';
 import { ClusterSVCModel } from './cluster-model.js';
 
@@ -54,7 +54,7 @@ type Settings = ClusterSettings &
     multiClass: MultiClass;
   };
 
-/** The cut is at most, and with many labels exactly, the labelled rows plus so many. */
+/** The cut is at most, and with many labels exactly, the labeled rows plus so many. */
 const EXTRA_COMPONENTS = 10;
 /** So few labels can nearly always be separated. With more, classes overlap and the cut is not worth a search. */
 const FEW_LABELS = 100;
@@ -64,7 +64,7 @@ const EXTENSION_RIDGE = 1e-6;
 const ERROR_SLOPE = 5;
 
 interface Machines {
-  /** The labelled rows of the cluster kernel, and its labelled block. */
+  /** The labeled rows of the cluster kernel, and its labeled block. */
   readonly rows: DenseMatrix;
   readonly operator: KernelOperator;
   readonly terms: Term[];
@@ -74,14 +74,14 @@ interface Machines {
 async function train(
   session: Session,
   rows: DenseMatrix,
-  data: LabelledRows<Label>,
+  data: LabeledRows<Label>,
   costs: Float64Array,
   options: Settings,
 ): Promise<Machines> {
-  const labelled = rows.shape[0];
-  const block = takeColumns(rows, range(0, labelled)).data;
-  symmetrise(block, labelled);
-  const operator = tableOperator(session, { data: block, stride: labelled, first: 0 });
+  const labeled = rows.shape[0];
+  const block = takeColumns(rows, range(0, labeled)).data;
+  symmetrise(block, labeled);
+  const operator = tableOperator(session, { data: block, stride: labeled, first: 0 });
   const formulation = hingeFormulation(costs);
   const problems = dichotomies(data.classes.length, options.multiClass).map((sides) =>
     signedGroups(sides, (c) => [data.classRows[c]]),
@@ -112,7 +112,7 @@ function cutsFrom(most: number): number[] {
   return most <= 2 ? [most] : [most, ...cutsFrom(Math.floor(0.8 * most))];
 }
 
-/** An SVM on a cluster kernel, which unlabelled rows shape (Chapelle, PhD thesis, 2004, section 7.4). */
+/** An SVM on a cluster kernel, which unlabeled rows shape (Chapelle, PhD thesis, 2004, section 7.4). */
 export class ClusterSVC implements Estimator<Label> {
   readonly method = 'cluster-svc';
   readonly task = 'classification';
@@ -148,27 +148,27 @@ export class ClusterSVC implements Estimator<Label> {
     const { multiClass, transfer } = options;
     const run = readFitOptions<Pick<ClusterSVCFitOptions, 'unlabeled'>>(fitOptions, { unlabeled: checkedLater });
     refuseSampleWeight('ClusterSVC', run);
-    const data = toLabelledRows(input, y, undefined, options.classWeight);
+    const data = toLabeledRows(input, y, undefined, options.classWeight);
     const scheme = { classes: data.classes, candidates: data.candidates, multiClass };
     if (run.unlabeled !== undefined && options.kernel?.type === 'precomputed') {
       const message =
-        'A precomputed kernel has no values between unlabelled rows. Give the whole matrix to clusterKernel.';
+        'A precomputed kernel has no values between unlabeled rows. Give the whole matrix to clusterKernel.';
       throw new GramianError('UNSUPPORTED', message);
     }
-    const X = run.unlabeled === undefined ? data.X : withUnlabelled(data.X, run.unlabeled);
-    const [[labelled, features], n] = [data.X.shape, X.shape[0]];
+    const X = run.unlabeled === undefined ? data.X : withUnlabeled(data.X, run.unlabeled);
+    const [[labeled, features], n] = [data.X.shape, X.shape[0]];
     const kernel = similarityOf(options, X);
-    const hasFew = labelled <= FEW_LABELS;
+    const hasFew = labeled <= FEW_LABELS;
     const { nComponents = hasCut(transfer) && hasFew ? 'span' : undefined, C = hasFew ? 10 : 1 } = options;
     const costs = toCosts(C, data.weights);
-    const maxCut = Math.min(n, typeof nComponents === 'number' ? nComponents : labelled + EXTRA_COMPONENTS);
+    const maxCut = Math.min(n, typeof nComponents === 'number' ? nComponents : labeled + EXTRA_COMPONENTS);
 
     // Small eigenvalues and the inverse of K need f64, so there is no use for a GPU.
     const fitted = await runFit(run, 0, async (session, notify) => {
       const reach = (fraction: number): void => notify(() => ({ fraction, iterations: 0 }));
-      const K = await affinities(session, kernel, X, labelled);
+      const K = await affinities(session, kernel, X, labeled);
       reach(0.15);
-      const rowsAt = await clusterRows(session, { ...options, K, rows: labelled, maxCut });
+      const rowsAt = await clusterRows(session, { ...options, K, rows: labeled, maxCut });
       const cuts = nComponents === 'span' ? cutsFrom(maxCut) : [maxCut];
       let best: (Machines & { cut: number; errors: number }) | undefined;
       for (const [k, cut] of cuts.entries()) {
@@ -178,7 +178,7 @@ export class ClusterSVC implements Estimator<Label> {
         if (!best || errors < best.errors) best = { ...machines, cut, errors };
       }
       const { rows, operator, terms, outcome, cut } = best as NonNullable<typeof best>;
-      if (transfer === 'shortest-path' && (await looksIndefinite(session, operator, range(0, labelled), true)))
+      if (transfer === 'shortest-path' && (await looksIndefinite(session, operator, range(0, labeled), true)))
         session.warn('The shortest-path kernel is not positive definite on these rows, so the gap proves nothing.');
 
       const values = terms.map((term) => {
@@ -186,7 +186,7 @@ export class ClusterSVC implements Estimator<Label> {
         for (const [k, row] of term.rows.entries()) addRow(rows, row, term.coefficients[k], atRows);
         return atRows;
       });
-      const transduction = range(labelled, n).map((row) =>
+      const transduction = range(labeled, n).map((row) =>
         chooseClass(
           Float64Array.from(terms, ({ intercept }, f) => intercept + values[f][row]),
           scheme,
@@ -200,9 +200,9 @@ export class ClusterSVC implements Estimator<Label> {
         await session.pause();
       }
       const groups = rowsByClass(data.codes, data.classes.length);
-      groups.push(concatIndices([groups.pop() as Int32Array, range(labelled, n)]));
+      groups.push(concatIndices([groups.pop() as Int32Array, range(labeled, n)]));
       const expansion = buildExpansion(kernel, X, groups, extended);
-      const unlabeledSupport = expansion.support.filter((row) => row >= labelled).length;
+      const unlabeledSupport = expansion.support.filter((row) => row >= labeled).length;
       return { outcome, expansion, transduction, unlabeledSupport, ...(hasCut(transfer) && { cut }) };
     });
     return new ClusterSVCModel({ method, options, features, ...scheme, ...fitted });

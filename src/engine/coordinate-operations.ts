@@ -9,7 +9,7 @@ import type { Matrix } from '../data/matrix.js';
 import type { Resource } from './operations.js';
 
 /** What the two-class problems on one matrix share. */
-export interface DescentRows {
+export interface CoordinateRows {
   readonly X: Matrix;
   /** Above 0. */
   readonly costs: Float64Array;
@@ -22,7 +22,7 @@ export interface DescentRows {
  * Epochs over some rows, each in a new random order. A row leaves them when it is at a bound and its gradient points
  * outwards by more than `SHRINK_SHARE` of the last epoch's largest violation.
  */
-export interface DescentRound {
+export interface CoordinateRound {
   readonly signs: Float64Array;
   /** Updated in place, as are `w` and `bias`. */
   readonly alpha: Float64Array;
@@ -41,12 +41,12 @@ export interface DescentRound {
   readonly scores: Float64Array;
 }
 
-/** As in cpu/simd/descent.ts. It can be small because all rows are scored after each round, and may then come back. */
+/** As in cpu/simd/coordinates.ts. It can be small because all rows are scored after each round, and may then come back. */
 export const SHRINK_SHARE = 0.02;
 
 /** Runs a round of each problem, on a thread each where there are threads. */
-export type Descend = (batch: readonly DescentRound[]) => Promise<void>;
+export type Descend = (batch: readonly CoordinateRound[]) => Promise<void>;
 
-export interface Descent extends Resource {
+export interface CoordinateDescent extends Resource {
   readonly descend: Descend;
 }

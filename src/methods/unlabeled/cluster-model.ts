@@ -6,15 +6,15 @@ import {
   type KernelClassifierState,
 } from '../kernel-classifier.js';
 
-/** The unlabelled rows are numbered after the labelled ones, and belong to the expansion's last group. */
+/** The unlabeled rows are numbered after the labeled ones, and belong to the expansion's last group. */
 export interface ClusterState<L extends Label = Label> extends KernelClassifierState<L> {
   readonly cut?: number;
-  /** For each unlabelled row, a position in `classes`. */
+  /** For each unlabeled row, a position in `classes`. */
   readonly transduction: Int32Array;
   readonly unlabeledSupport: number;
 }
 
-/** An expansion in the ordinary kernel, over the labelled and the unlabelled rows. */
+/** An expansion in the ordinary kernel, over the labeled and the unlabeled rows. */
 export class ClusterSVCModel<L extends Label = Label> extends KernelClassifierModel<L, ClusterState<L>> {
   /** @internal */
   constructor(state: ClusterState<L>) {
@@ -29,8 +29,8 @@ export class ClusterSVCModel<L extends Label = Label> extends KernelClassifierMo
     expectPositions(transduction, 'transduction', classes.length);
     expectSaved(cut === undefined || (Number.isInteger(cut) && cut > 0), 'cut');
     expectSaved(
-      Number.isInteger(unlabelledSupport) && unlabelledSupport >= 0 && unlabelledSupport <= transduction.length,
-      'unlabelledSupport',
+      Number.isInteger(unlabeledSupport) && unlabeledSupport >= 0 && unlabeledSupport <= transduction.length,
+      'unlabeledSupport',
     );
     return new ClusterSVCModel(state);
   }
@@ -40,12 +40,12 @@ export class ClusterSVCModel<L extends Label = Label> extends KernelClassifierMo
     return this.state.cut;
   }
 
-  /** The label of each unlabelled row, by the cluster kernel itself. */
+  /** The label of each unlabeled row, by the cluster kernel itself. */
   get transduction(): readonly L[] {
     return this.derived('transduction', () => Array.from(this.state.transduction, (code) => this.classes[code]));
   }
 
-  /** Of the labelled rows. The unlabelled ones follow them in `support`. */
+  /** Of the labeled rows. The unlabeled ones follow them in `support`. */
   override get nSupport(): readonly number[] {
     const { expansion, unlabeledSupport } = this.state;
     const last = this.classes.length - 1;

@@ -1,11 +1,11 @@
-/** Dual coordinate descent on the cpu backend's heap. The routine is simd/descent.ts, in a binary of its own. */
+/** Dual coordinate descent on the cpu backend's heap. The routine is simd/coordinates.ts, in a binary of its own. */
 import { fromBase64 } from '../../data/base64.js';
 import { countNonZeros, isCsr, type Matrix, range, squaredNorms, toCsr, writeDenseRows } from '../../data/matrix.js';
 import { roundUp } from '../../data/vector.js';
-import type { Descend, Descent, DescentRows } from '../descent-operations.js';
+import type { CoordinateDescent, CoordinateRows, Descend } from '../coordinate-operations.js';
 import type { Session } from '../session.js';
 import { sweep } from '../sweep.js';
-import { relaxed, standard } from './descent-binaries.generated.js';
+import { relaxed, standard } from './coordinates-binaries.generated.js';
 import { Arena, type Heap, withArena } from './heap.js';
 import { Pool } from './pool.js';
 import { allOnes } from './resident-rows.js';
@@ -14,7 +14,7 @@ import { allOnes } from './resident-rows.js';
 const DENSE_ABOVE = 0.25;
 /** With fewer entries than this in all problems together, a fit is over before a worker has booted. */
 const THREADS_ABOVE_ENTRIES = 2e5;
-// As in simd/descent.ts.
+// As in simd/coordinates.ts.
 const STATE_BYTES = 56;
 const SCRATCH_BYTES_A_ROW = 36;
 
@@ -48,12 +48,12 @@ async function uploadRows(session: Session, arena: Arena, X: Matrix, isDense: bo
 }
 
 /** A worker runs one binary, so this has workers of its own, which stop when it is disposed. */
-export async function openCpuDescent(
+export async function openCpuCoordinateDescent(
   { heap, threads: allowed }: Pool,
   session: Session,
-  { X, costs, squared, constant }: DescentRows,
+  { X, costs, squared, constant }: CoordinateRows,
   problems: number,
-): Promise<Descent> {
+): Promise<CoordinateDescent> {
   const compiled = modules.get(heap) ?? compile(heap);
   modules.set(heap, compiled);
   const threads = problems * X.data.length > THREADS_ABOVE_ENTRIES ? Math.min(allowed, problems) : 1;

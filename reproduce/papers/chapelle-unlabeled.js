@@ -1,23 +1,23 @@
 import { ClusterSVC, clusterKernel, DensityFeatures, nextToLabel, rbf, SVC } from 'gramian';
 import { loadRows } from '../data.js';
 import { mean, range, repeat, shuffled, spread, take, uniformSource } from '../protocol.js';
-import { errorAfterQueries, twoGaussians } from '../unlabelled-toys.js';
+import { errorAfterQueries, twoGaussians } from '../unlabeled-toys.js';
 
 export const title = 'Cluster kernels, the marginalised kernel and active learning';
 export const source =
   'Chapelle, "Support Vector Machines: Induction Principles, Adaptive Tuning and Prior Knowledge", sections 7.4.5 and 7.5.1, and chapter 8.';
 export const protocol =
-  'Test errors in percent, with C = 10. USPS: digits 0 to 4 against 5 to 9 on 2,000 rows with pixels in [-1, 1], cut into 50 sets of 40 labels, and scored on the other rows. Newsgroups: tf-idf rows of unit length, sigma = 0.55, 50 draws of 8 labels a class, scored on 987 rows that also serve as unlabelled ones. The toys are as in the thesis, with 20 and 40 draws.';
+  'Test errors in percent, with C = 10. USPS: digits 0 to 4 against 5 to 9 on 2,000 rows with pixels in [-1, 1], cut into 50 sets of 40 labels, and scored on the other rows. Newsgroups: tf-idf rows of unit length, sigma = 0.55, 50 draws of 8 labels a class, scored on 987 rows that also serve as unlabeled ones. The toys are as in the thesis, with 20 and 40 draws.';
 export const remarks =
   "The thesis gives neither C nor the scale of the pixels; sigma 10 is its width for pixels in [0, 1], and suits the plain SVM better. It reads one cut off the span estimate's curve. Ours chooses a cut on each set of 40 labels, which is noisier, and is run on ten sets to save time. Our copy of the newsgroups is another pair, PC against Mac hardware with 3,289 words in place of Mac against Windows with 7,511, so only the direction compares, and our gain is smaller. The toys were published as figures. On the majority problem max-min does no better than random choice.";
 
 const gaussian = (sigma) => rbf({ gamma: 1 / (2 * sigma ** 2) });
 
 /** The error of an SVM on a kernel matrix of all rows. */
-async function errorOn({ data, shape: [n] }, y, { labelled, scored }) {
-  const block = (rows) => rows.map((i) => labelled.map((j) => data[i * n + j]));
+async function errorOn({ data, shape: [n] }, y, { labeled, scored }) {
+  const block = (rows) => rows.map((i) => labeled.map((j) => data[i * n + j]));
   const labels = (rows) => rows.map((i) => y[i]);
-  const model = await new SVC({ kernel: 'precomputed', C: 10 }).fit(block(labelled), labels(labelled));
+  const model = await new SVC({ kernel: 'precomputed', C: 10 }).fit(block(labeled), labels(labeled));
   return 100 * (1 - (await model.score(block(scored), labels(scored))));
 }
 
@@ -31,7 +31,7 @@ async function digits() {
   const { X, y: digit } = take(all, shuffled(range(all.y.length), uniformSource(1)).slice(0, 2000));
   const data = { X, y: digit.map((value) => value > 4) };
   const draws = range(50).map((set) => ({
-    labelled: range(40).map((k) => 40 * set + k),
+    labeled: range(40).map((k) => 40 * set + k),
     scored: range(2000).filter((i) => Math.floor(i / 40) !== set),
   }));
   const kernel = gaussian(5);
@@ -41,7 +41,7 @@ async function digits() {
   ];
   const fixed = await errorsOf(data, draws, { kernel, nComponents: 50 });
   const { error } = await repeat(10, async (seed) => {
-    const [train, test] = [take(data, draws[seed - 1].labelled), take(data, draws[seed - 1].scored)];
+    const [train, test] = [take(data, draws[seed - 1].labeled), take(data, draws[seed - 1].scored)];
     const model = await new ClusterSVC({ kernel }).fit(train.X, train.y, { unlabeled: test.X });
     return { error: 100 * mean(model.transduction.map((label, i) => Number(label !== test.y[i]))) };
   });
@@ -84,7 +84,7 @@ async function newsgroups() {
   const draws = range(50).map((seed) => {
     const pool = shuffled(order.slice(987), uniformSource(2 + seed));
     return {
-      labelled: [1, 2].flatMap((label) => pool.filter((i) => y[i] === label).slice(0, 8)),
+      labeled: [1, 2].flatMap((label) => pool.filter((i) => y[i] === label).slice(0, 8)),
       scored: order.slice(0, 987),
     };
   });

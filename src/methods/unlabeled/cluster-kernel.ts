@@ -63,12 +63,12 @@ export async function affinities(
   rows: number,
 ): Promise<DenseMatrix> {
   const n = X.shape[0];
-  const advice = 'Give a sample of the unlabelled rows, or with many labels use svc.';
+  const advice = 'Give a sample of the unlabeled rows, or with many labels use svc.';
   session.reserve(clusterBytes(n, rows), `A cluster kernel on ${n} rows`, advice);
   return { data: (await wholeKernel(session, kernel, X)).K, shape: [n, n] };
 }
 
-/** The cluster kernel between all rows of X, labelled or not, for any method that takes a precomputed kernel. */
+/** The cluster kernel between all rows of X, labeled or not, for any method that takes a precomputed kernel. */
 export async function clusterKernel(X: MatrixInput, options?: ClusterKernelOptions): Promise<DenseMatrix> {
   const rules = { ...clusterRules(), nComponents: count(10) };
   const settings = readCallOptions<ClusterSettings & { nComponents: number }>('clusterKernel', rules, options);

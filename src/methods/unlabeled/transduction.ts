@@ -17,14 +17,14 @@ import {
 import { chooseSharedWidth } from '../../solvers/ridge/scales.js';
 import type { RunOptions } from '../estimator.js';
 import { toTargets } from '../kernel-model.js';
-import { toLabelledRows } from '../labelled-rows.js';
+import { toLabeledRows } from '../labeled-rows.js';
 import { bestCandidate, dichotomies } from '../multiclass.js';
 import { expectRowsToLeaveOut, positiveOrAuto, usualGamma } from '../ridge/automatic.js';
-import { withUnlabelled } from '../unlabelled.js';
+import { withUnlabeled } from '../unlabeled.js';
 import { readCallOptions } from './call-options.js';
 
 export interface TransductionOptions extends RunOptions {
-  /** The weight of the squared coefficients. Default: `'auto'`, by the leave-one-out error on the labelled rows. */
+  /** The weight of the squared coefficients. Default: `'auto'`, by the leave-one-out error on the labeled rows. */
   alpha?: number | 'auto';
   /** Of the Gaussians. Default: `'auto'`, likewise. */
   gamma?: number | 'auto';
@@ -35,9 +35,9 @@ export interface TransductionOptions extends RunOptions {
 }
 
 export interface Transduction<T> {
-  /** One for each unlabelled row. */
+  /** One for each unlabeled row. */
   readonly predictions: T[];
-  /** What ordinary ridge regression on the labelled rows alone gives. */
+  /** What ordinary ridge regression on the labeled rows alone gives. */
   readonly inductive: T[];
   readonly alpha: number;
   readonly gamma: number;
@@ -45,7 +45,7 @@ export interface Transduction<T> {
 
 type Settings = Required<Omit<TransductionOptions, keyof RunOptions>>;
 
-/** Gives a vector over the unlabelled rows for each of the targets. */
+/** Gives a vector over the unlabeled rows for each of the targets. */
 function transduce(
   owner: string,
   X: Matrix,
@@ -56,11 +56,11 @@ function transduce(
   const automatic = positiveOrAuto('auto');
   const rules = { alpha: automatic, gamma: automatic, anchor: positive(10), fitIntercept: flag(true) };
   const { run, anchor, fitIntercept, ...given } = readCallOptions<Settings>(owner, rules, options);
-  const all = withUnlabelled(X, unlabeled);
+  const all = withUnlabeled(X, unlabeled);
   const [n, total] = [X.shape[0], all.shape[0]];
   expectRowsToLeaveOut(n);
   return withSession(run, 0, async (session) => {
-    const advice = 'Give the unlabelled rows in parts, or use rbf-ridge.';
+    const advice = 'Give the unlabeled rows in parts, or use rbf-ridge.';
     session.reserve(basisBytes(total, total), `Transduction on ${total} rows`, advice);
     const problem = { X, centres: range(0, n), targets, fitIntercept };
     const { alpha, gamma } =
@@ -68,11 +68,11 @@ function transduce(
         ? await chooseSharedWidth(session, problem, given, usualGamma(X), () => {})
         : { alpha: given.alpha, gamma: given.gamma };
     const basis = await gaussianBasis(session, gamma, all, all);
-    const labelledBasis = takeColumns(basis, problem.centres);
-    const ordinary = await basisRidge(session, sliceRows(labelledBasis, 0, n) as DenseMatrix, alpha, fitIntercept);
+    const labeledBasis = takeColumns(basis, problem.centres);
+    const ordinary = await basisRidge(session, sliceRows(labeledBasis, 0, n) as DenseMatrix, alpha, fitIntercept);
     const inductive = targets.map((y) => {
       const { coefficients, intercept } = solveBasis(ordinary, y);
-      return new Float64Array(total - n).map((_, i) => intercept + dotRow(labelledBasis, n + i, coefficients));
+      return new Float64Array(total - n).map((_, i) => intercept + dotRow(labeledBasis, n + i, coefficients));
     });
     if (total === n) return { predictions: inductive, inductive, alpha, gamma };
 
@@ -106,7 +106,7 @@ export async function transductiveClassification<L extends Label>(
   unlabeled: MatrixInput,
   options?: TransductionOptions,
 ): Promise<Transduction<L>> {
-  const { X: rows, classes, codes, candidates } = toLabelledRows(X, y, undefined, undefined);
+  const { X: rows, classes, codes, candidates } = toLabeledRows(X, y, undefined, undefined);
   const targets = dichotomies(classes.length, 'ovr').map((sides) =>
     Float64Array.from(codes, (code) => (code === sides.positive ? 1 : -1)),
   );

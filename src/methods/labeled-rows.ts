@@ -19,7 +19,7 @@ export const classWeightRule: Rule<ClassWeight | undefined> = (value, name) => {
   );
 };
 
-export interface LabelledRows<L extends Label> {
+export interface LabeledRows<L extends Label> {
   readonly X: Matrix;
   readonly classes: L[];
   /** For each row, its position in `classes`. */
@@ -53,12 +53,12 @@ function classFactors(classWeight: ClassWeight | undefined, classes: readonly La
   return names.map((name) => given.get(name) ?? 1);
 }
 
-export function toLabelledRows<L extends Label>(
+export function toLabeledRows<L extends Label>(
   input: MatrixInput,
   y: ArrayLike<L>,
   sampleWeight: ArrayLike<number> | undefined,
   classWeight: ClassWeight | undefined,
-): LabelledRows<L> {
+): LabeledRows<L> {
   const X = toTrainingMatrix(input);
   const { classes, codes } = encodeLabels(y, X.shape[0]);
   if (classes.length < 2)

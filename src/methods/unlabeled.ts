@@ -3,12 +3,12 @@ import { invalidData, type MatrixInput, toMatrix } from '../data/input.js';
 import { isCsr, type Matrix, toCsr } from '../data/matrix.js';
 import { concatIndices } from '../data/vector.js';
 
-/** The rows of X, then the unlabelled ones. As in prediction, sparse rows may have another width. */
-export function withUnlabelled(X: Matrix, unlabeled: MatrixInput): Matrix {
+/** The rows of X, then the unlabeled ones. As in prediction, sparse rows may have another width. */
+export function withUnlabeled(X: Matrix, unlabeled: MatrixInput): Matrix {
   const more = toMatrix(unlabeled, 'unlabeled');
   if (more.shape[0] === 0) return X;
   if (more.shape[1] !== X.shape[1] && !(isCsr(more) && (isCsr(X) || more.shape[1] < X.shape[1])))
-    throw invalidData(`unlabelled has ${more.shape[1]} columns, but X has ${X.shape[1]}.`);
+    throw invalidData(`unlabeled has ${more.shape[1]} columns, but X has ${X.shape[1]}.`);
   const [top, bottom] = isCsr(X) || isCsr(more) ? [toCsr(X), toCsr(more)] : [X, more];
   const data = new Float64Array(top.data.length + bottom.data.length);
   data.set(top.data);

@@ -14,7 +14,7 @@ import type { ClassifierModel } from '../classifier.js';
 import { type RunOptions, readRunOptions } from '../estimator.js';
 import { byPairs, chooseClass, dichotomies } from '../multiclass.js';
 import type { AnyModel, PipelineInput } from '../pipeline.js';
-import { withUnlabelled } from '../unlabelled.js';
+import { withUnlabeled } from '../unlabeled.js';
 import { readCallOptions } from './call-options.js';
 import { costOf, expectSvc, machineOf, unwrap } from './fitted-svm.js';
 
@@ -73,7 +73,7 @@ async function withPool<T>(
     throw new GramianError('UNSUPPORTED', `${purpose} needs two classes. The criterion 'margin' takes any number.`);
   const values = (await model.decisionFunction(pool, run)) as number[];
   const { supportVectors } = model.state.expansion;
-  const all = withUnlabelled(supportVectors, pool);
+  const all = withUnlabeled(supportVectors, pool);
   return withSession(run, 0, async (session) => {
     const kernel = openKernel(session, model.kernel, all);
     const machine = await machineOf(model, 0, kernel);

@@ -1,14 +1,17 @@
 import { addRow, dotRow, squaredNorms } from '../../data/matrix.js';
 import { seededRandom, shuffle } from '../../data/random.js';
-import { type Descend, type DescentRound, type DescentRows, SHRINK_SHARE } from '../descent-operations.js';
+import { type CoordinateRound, type CoordinateRows, type Descend, SHRINK_SHARE } from '../coordinate-operations.js';
 import type { WorkContext } from '../operations.js';
 import { sweep } from '../sweep.js';
 
-export function referenceDescent({ X, costs, squared, constant }: DescentRows, context: WorkContext): Descend {
+export function referenceCoordinateDescent(
+  { X, costs, squared, constant }: CoordinateRows,
+  context: WorkContext,
+): Descend {
   const norms = squaredNorms(X);
   const rowLength = 1 + X.data.length / X.shape[0];
 
-  async function run(round: DescentRound): Promise<void> {
+  async function run(round: CoordinateRound): Promise<void> {
     const { signs, alpha, w, scores } = round;
     const random = seededRandom(round.seed);
     let order = round.active.slice();
