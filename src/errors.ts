@@ -64,3 +64,10 @@ export function show(value: unknown): string {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** A module that loads on demand. A page may have lost its network since it loaded the rest. */
+export function fetched<T>(module: Promise<T>): Promise<T> {
+  return module.catch((cause) => {
+    throw new GramianError('IO_ERROR', `A part of Gramian could not be loaded: ${messageOf(cause)}`, { cause });
+  });
+}

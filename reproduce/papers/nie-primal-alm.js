@@ -8,7 +8,7 @@ export const source =
 export const protocol =
   "C is 1 unless said. The optimum comes from the interior-point method for p = 1 and from Newton's for p = 2. The slope is that of log time against log rows, for 100 inexact steps on a sixteenth to all of a9a, each the quickest of three runs. Accuracy is on a fifth of the rows, held out, with C from 0.01 to 100 and standardised columns.";
 export const remarks =
-  "The paper gives no usable schedule for its penalty, so ours differs; see [Linear models](linear.md#the-solvers). The inexact method misses the 1% on w8a. Of the paper's sets only w8a is here, in its training part; `ijcnn1-12f` has 12 of ijcnn1's 22 features, and a9a is not in the paper.";
+  "The paper gives no usable schedule for its penalty, so ours differs; see [Linear models](methods/linear.md#the-solvers). The inexact method misses the 1% on w8a. Of the paper's sets only w8a is here, in its training part; `ijcnn1-12f` has 12 of ijcnn1's 22 features, and a9a is not in the paper.";
 
 const SOLVERS = ['alm-inexact', 'alm'];
 const UNREACHABLE = 1e-15;

@@ -1,6 +1,6 @@
 /** Opens an engine's backends when they are first needed, and decides which of them a piece of work gets. */
 import { count, isRecord, oneOf, type Rules, readOptions, rule } from '../data/options.js';
-import { GramianError, messageOf } from '../errors.js';
+import { fetched, GramianError, messageOf } from '../errors.js';
 import { platform } from '../platform/current.js';
 import { type CpuBackend, openCpuBackend } from './cpu/backend.js';
 import type { BackendName, DeviceBackend, HostBackend } from './operations.js';
@@ -163,10 +163,10 @@ export class Backends {
 /** The GPU backend that was asked for. For `auto` that is WebGPU, or failing that WebGL2, and only on hardware. */
 async function openDevice({ backend, device }: EngineSettings): Promise<DeviceBackend> {
   const openWebGl = async (): Promise<DeviceBackend> =>
-    (await import('./webgl/backend.js')).openWebGlBackend(backend === 'webgl');
+    (await fetched(import('./webgl/backend.js'))).openWebGlBackend(backend === 'webgl');
   if (backend === 'webgl') return openWebGl();
   try {
-    return await (await import('./webgpu/backend.js')).openWebGpuBackend(device, backend === 'webgpu');
+    return await (await fetched(import('./webgpu/backend.js'))).openWebGpuBackend(device, backend === 'webgpu');
   } catch (error) {
     if (backend === 'webgpu' || device || typeof WebGL2RenderingContext !== 'function') throw error;
     return openWebGl().catch((cause) => {

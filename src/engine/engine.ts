@@ -2,6 +2,7 @@ import { checkGpuMatrix, type GpuMatrix, isGpuMatrix } from '../data/gpu-matrix.
 import { invalidData, type MatrixInput, toMatrix, toTrainingMatrix } from '../data/input.js';
 import { isCsr, type Matrix } from '../data/matrix.js';
 import { invalidOption } from '../data/options.js';
+import { fetched } from '../errors.js';
 import type { BankOptions } from '../kernels/bank.js';
 import { hasPart, type Kernel, type KernelInput, toKernel } from '../kernels/kernel.js';
 import { resolveKernel } from '../kernels/resolve.js';
@@ -73,7 +74,7 @@ export class Engine {
     const right = toTrainingMatrix(B ?? A);
     const left = B === undefined ? right : toMatrix(A, 'A');
     checkSameWidth(left, right);
-    const { KernelBank } = await import('./bank/handle.js');
+    const { KernelBank } = await fetched(import('./bank/handle.js'));
     return this.#open(kernelWork(right, left.shape[0] * right.shape[0]), options?.signal, (session) =>
       KernelBank.open(session, bank, left, right),
     );

@@ -1,7 +1,7 @@
 import type { Label } from '../data/labels.js';
 import type { CsrMatrix } from '../data/matrix.js';
 import type { Table } from '../data/table.js';
-import { GramianError } from '../errors.js';
+import { fetched, GramianError } from '../errors.js';
 import type { PipelineOptions } from '../methods/pipeline.js';
 import { type DataFormat, detectFormat, HEAD_BYTES } from './format.js';
 import { parseLibsvm } from './read-libsvm.js';
@@ -35,7 +35,7 @@ export async function readData(source: Source, given?: ReadOptions): Promise<Dat
     const format = options.format ?? (options.delimiter ? 'csv' : detectFormat(head, encoding, name));
     const notices: string[] = [];
     if (format !== 'libsvm') {
-      const { readTable } = await import('./read-table.js');
+      const { readTable } = await fetched(import('./read-table.js'));
       const job = { name, options, notices, expectedBytes: expectedBytes(source) };
       return { format, ...(await readTable(chunks, format, encoding, job)), notices };
     }

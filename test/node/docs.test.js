@@ -1,6 +1,6 @@
 // Runs the examples of the README and the manual against the built package.
-import { cpSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { root } from '../../scripts/project.js';
 import { pageVisitor, serveFolder } from '../support/pages.js';
@@ -9,9 +9,11 @@ import { dataPath, execute, gramian, scratchFiles } from '../support/resources.j
 const file = scratchFiles();
 const visit = pageVisitor();
 
-const manual = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'));
-const blocks = ['README.md', ...manual.map((name) => `docs/${name}`)].flatMap((page) => {
-  const text = readFileSync(join(root, page), 'utf8');
+const pagesOfDocs = readdirSync(join(root, 'docs'), { recursive: true }).filter((name) => name.endsWith('.md'));
+const manual = ['README.md', ...pagesOfDocs.map((name) => `docs/${name}`)];
+const textOf = (page) => readFileSync(join(root, page), 'utf8');
+const blocks = manual.flatMap((page) => {
+  const text = textOf(page);
   return [...text.matchAll(/^```(\w*)\r?\n(.*?)^```/gms)].map(({ 1: language, 2: code, index }) => ({
     page,
     language,
@@ -63,4 +65,28 @@ test("the README's commands run", () => {
     const { status, stderr } = execute(command, [], { cwd: file(''), shell: true, env });
     expect(status, `${command}\n${stderr}`).toBe(0);
   }
+});
+
+test('every link of the manual leads to a file, and to its heading', () => {
+  const anchorsOf = (page) =>
+    Array.from(textOf(page).matchAll(/^#+ (.*)/gm), ([, title]) =>
+      title
+        .trim()
+        .toLowerCase()
+        .replace(/[^\p{L}\d -]/gu, '')
+        .replaceAll(' ', '-'),
+    );
+  const broken = manual.flatMap((page) =>
+    Array.from(
+      textOf(page)
+        .replace(/```.*?```/gs, '')
+        .matchAll(/\]\((?!https?:)([^)#\s]*)(?:#([^)]*))?\)/g),
+    )
+      .filter(([, path, anchor]) => {
+        const target = path ? join(dirname(page), path) : page;
+        return !existsSync(join(root, target)) || (anchor && !anchorsOf(target).includes(anchor));
+      })
+      .map(([link]) => `${page}: ${link}`),
+  );
+  expect(broken).toEqual([]);
 });

@@ -1,6 +1,8 @@
 /** Opens a bank of kernels on the session's backends: fused where that can be done, and else kernel by kernel. */
+
 import { type Matrix, range } from '../../data/matrix.js';
 import { seededRandom } from '../../data/random.js';
+import { fetched } from '../../errors.js';
 import type { BankKernel } from '../../kernels/bank.js';
 import { type RowScales, rowScaled, weightedSum } from '../combined-kernels.js';
 import { type CpuBackend, DENSE_ABOVE } from '../cpu/backend.js';
@@ -117,7 +119,13 @@ async function openFused(
   let device: FusedBank | undefined;
   if (session.device) {
     const backend = session.device as WebGpuBackend;
-    device = (await import('../webgpu/bank-operator.js')).openGpuBank(backend, families, tables, rowCounts, session);
+    device = (await fetched(import('../webgpu/bank-operator.js'))).openGpuBank(
+      backend,
+      families,
+      tables,
+      rowCounts,
+      session,
+    );
     if (!device) return undefined;
   }
   const sources = new Set(opaque.map(({ table }) => table.data).filter((data) => data !== sides[0].data));

@@ -1,6 +1,8 @@
 /** Two-class problems solved in the dual. */
+
 import type { KernelOperator } from '../../engine/operations.js';
 import type { Session } from '../../engine/session.js';
+import { fetched } from '../../errors.js';
 import type { Descent, DescentName } from '../../solvers/descent/task.js';
 import type { DualProblem, DualSolution } from '../../solvers/smo/problem.js';
 import type { Notify, Outcome } from '../estimator.js';
@@ -27,7 +29,7 @@ export type TwoClassSolver = (
 const MAX_PRODUCTS = 500_000;
 
 export function onDemand(name: DescentName): Descent {
-  return async (task) => (await import('../../solvers/descent/index.js')).descents[name](task);
+  return async (task) => (await fetched(import('../../solvers/descent/index.js'))).descents[name](task);
 }
 
 /** By SMO, which hands over to the descent if one is named. */

@@ -4,6 +4,7 @@ import { addRow, type Matrix } from '../../data/matrix.js';
 import { kernelWork, openKernel } from '../../engine/kernel-operator.js';
 import { backendsOf } from '../../engine/run.js';
 import type { Session } from '../../engine/session.js';
+import { fetched } from '../../errors.js';
 import { interiorPointBytes } from '../../solvers/interior-point/interior-point.js';
 import type { LinearSolver } from '../../solvers/interior-point/reduced-system.js';
 import { type Estimator, type FitOptions, type Notify, readFitOptions, runFit } from '../estimator.js';
@@ -74,7 +75,7 @@ export class LinearSVC implements Estimator<Label> {
       session.reserve(copiedBytes, 'The centred copy of the rows');
       if (solver === 'smo') return fitBySmo(session, task, notify);
       if (isInteriorPoint) return fitByInteriorPoint(session, task, solver, notify);
-      const { fitOnDemand } = await import('./linear-solvers.js');
+      const { fitOnDemand } = await fetched(import('./linear-solvers.js'));
       return fitOnDemand(session, task, solver, { ...kind, seed: options.seed }, notify);
     });
     return new LinearSVCModel({ method, options, report, ...toFields(planes) });

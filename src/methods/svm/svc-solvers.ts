@@ -1,5 +1,7 @@
 /** Which solver of `SVC` does which problem, and the way to each. */
+
 import { oneOf, type Rules } from '../../data/options.js';
+import { fetched } from '../../errors.js';
 import type { DescentName } from '../../solvers/descent/task.js';
 import { dualSolver, type TwoClassSolver } from './dual-solver.js';
 import {
@@ -50,7 +52,7 @@ export function solverFor(
 ): TwoClassSolver {
   const { solver } = options;
   if (!isStandardProblem(options))
-    return async (...args) => (await import('./other-problems.js')).solverOf(options, costs)(...args);
+    return async (...args) => (await fetched(import('./other-problems.js'))).solverOf(options, costs)(...args);
   const descent = solver === 'auto' ? HANDOVER : { name: solver === 'smo' ? undefined : (solver as DescentName) };
   return dualSolver(hingeFormulation(costs), options, descent);
 }
