@@ -50,6 +50,7 @@ describe('under a valid checksum', () => {
       'supportVectors',
       ({ expansion: { supportVectors: X } }) => Object.assign(X, { shape: Int32Array.from(X.shape) }),
     ],
+    ['transforms/random-features', 'kernel', (state) => Object.assign(state.kernel, { degree: NaN })],
     ['models/v1/nuclear-mkl', 'weights', (state) => state.bank.weights.fill(1e200)],
     ['models/v1/rbf-ridge', 'objective', (state) => Object.assign(state.report, { objective: true })],
     ['transforms/density-features', 'weight', (state) => Object.assign(state.components[0], { weight: [0.5] })],

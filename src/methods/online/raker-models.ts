@@ -18,6 +18,7 @@ import {
   type ScoreOptions,
 } from '../classifier.js';
 import { type RunOptions, readRunOptions } from '../estimator.js';
+import { finiteResults } from '../finite-results.js';
 import { expectModelState, Model } from '../model.js';
 import { OnlineLearner, type ResumeOptions } from './learner.js';
 import { fitRakerKernels } from './raker-kernels.js';
@@ -142,7 +143,7 @@ export class RakerModel extends Model<RakerState> {
     const results: number[] = [];
     const visit: RowVisitor = (outputs) => void results.push(mean + outputs[0]);
     await this.#collapsed.evaluate(toPredictionMatrix(X, this.nFeatures), readRunOptions('predict', options), visit);
-    return results;
+    return finiteResults(results);
   }
 
   /** R squared: 1 is perfect, and 0 no better than the mean. */

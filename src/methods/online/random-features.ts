@@ -14,6 +14,7 @@ import {
   refuseSampleWeight,
   runFit,
 } from '../estimator.js';
+import { finiteResults } from '../finite-results.js';
 import { expectModelState, Model, type ModelState } from '../model.js';
 import {
   expectFrequencies,
@@ -71,7 +72,7 @@ export class RandomFeaturesModel extends Model<RandomFeaturesState> {
       session.reserve(8 * shape[0] * shape[1], 'The features', 'Transform fewer rows at a time, or raise memoryBytes.');
       const data = new Float64Array(shape[0] * shape[1]);
       await map.each(session, X, range(0, shape[0]), (features, i) => data.set(features, i * map.width));
-      return { data, shape };
+      return { data: finiteResults(data), shape };
     });
   }
 }

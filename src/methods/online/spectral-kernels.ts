@@ -24,6 +24,7 @@ export const toSpectralKernel: Rule<SpectralKernel> = (value = 'rbf', name = 'ke
 
 export function expectSpectralKernel(kernel: SpectralKernel<number>, type: Spectrum): void {
   expectSaved(isRecord(kernel) && kernel.type === type && Number.isFinite(kernel.gamma) && kernel.gamma > 0, 'kernel');
+  expectSaved(Object.keys(kernel).length === 2, 'kernel');
 }
 
 export function expectFrequencies(frequencies: Frequencies): void {
