@@ -200,7 +200,7 @@ test.each([{}, { rank: 30 }, { rank: 30, approximation: 'nystrom' }, { solver: '
   'the uncentred kernel PCA map keeps the kernel: %j',
   async (options) => {
     const kernel = polynomial({ gamma: 0.3, coef0: 1, degree: 2 });
-    const model = await loadModel((await new KernelPCA({ kernel, centre: false, ...options }).fit(X)).save());
+    const model = await loadModel((await new KernelPCA({ kernel, centerKernel: false, ...options }).fit(X)).save());
     const gram = (rows, k) => rows.flatMap((a) => rows.map((b) => k(a, b)));
     await expectSame(gram(toRows(await model.transform(held)), dot), gram(held, kernelOf(kernel)));
   },
