@@ -10,7 +10,7 @@ export const source =
 export const protocol =
   'Columns are standardised, and five-fold accuracy chooses C from the powers of 4 between 1/16 and 16, the smallest among equals; C is 1 where a class has a single row, and with 200 features. The synthetic problem has 500 test rows and 30 trials. WDBC has ten random splits, four fifths to train on.';
 export const remarks =
-  'With ten rows ours keeps fewer features and is 11 points less accurate. The paper tries every power of 2 from 2^-10 to 2^10, and gives neither its starting point nor its rule for ties. The problem is not convex, so both affect how many features are kept.';
+  'With ten rows ours keeps fewer features and is 11 points less accurate. Part of that is the choice of C, which is noisy on ten rows, as the lines for C = 1 show. The paper tries every power of 2 from 2^-10 to 2^10, and gives neither its rule for ties nor its starting point, which matters because the problem is not convex.';
 
 const grid = [-2, -1, 0, 1, 2].map((power) => new LHalfSVC({ C: 4 ** power }));
 
@@ -40,11 +40,13 @@ const rowsOf = (name, { kept, accuracy }, publishedKept, publishedAccuracy) => [
 export async function run() {
   const wdbc = await loadRows('wdbc.csv');
   const few = await repeat(30, (seed) => measure(synthetic(10, 30, seed)));
+  const fewFixed = await repeat(30, (seed) => measure(synthetic(10, 30, seed), false));
   const many = await repeat(30, (seed) => measure(synthetic(100, 30, seed)));
   const wide = await repeat(30, (seed) => measure(synthetic(100, 200, seed), false));
   const real = await repeat(10, (seed) => measure(standardised(split(wdbc, 0.8, seed))));
   return [
     ...rowsOf('10 rows, 30 features', few, 2.25, 88.05),
+    ...rowsOf('10 rows, 30 features, C = 1', fewFixed, 'none', 'none'),
     ...rowsOf('100 rows, 30 features', many, 2.55, 98.36),
     {
       figure: '100 rows, 30 features: trials whose two largest weights are the right ones',
